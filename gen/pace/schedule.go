@@ -1,0 +1,94 @@
+package pace
+
+import (
+	"math"
+	"math/rand/v2"
+	"time"
+)
+
+// Arrivals is how operations are spread over time and clients.
+type Arrivals string
+
+// The ways to spread operations.
+const (
+	// Even puts equal gaps between operations and takes the clients in turn.
+	Even Arrivals = "even"
+	// Poisson draws times and clients at random. The total stays that of Even.
+	Poisson Arrivals = "poisson"
+)
+
+// Share is the part of a group of clients that one worker drives: the members
+// whose number leaves the remainder Index when divided by Of.
+type Share struct{ Index, Of int }
+
+// Size returns how many of the numbers from 0 to n-1 belong to the share.
+func (s Share) Size(n int) int { return (n - s.Index + s.Of - 1) / s.Of }
+
+// Member returns the number, in its group, of the share's i-th client.
+func (s Share) Member(i int) int { return i*s.Of + s.Index }
+
+// Load is what a group of clients does, in all.
+type Load struct {
+	Profile  Profile
+	Duration time.Duration
+	Clients  int
+	Arrivals Arrivals
+	Seed     uint64
+}
+
+// Schedule lists one share's operations in the order they are due. Each share
+// is worked out alone, and together they make exactly the whole Load.
+type Schedule struct {
+	load    Load
+	share   Share
+	members int
+	left    int64
+
+	round, turn int64 // Even: the next operation
+
+	random   *rand.Rand // Poisson
+	position float64    // on the axis of Profile.Count
+}
+
+// NewSchedule returns the schedule of one share of load.
+func NewSchedule(load Load, share Share) *Schedule {
+	total, clients := Total(load.Profile, load.Duration), int64(load.Clients)
+	s := &Schedule{load: load, share: share, members: share.Size(load.Clients)}
+	s.left = total/clients*int64(s.members) + int64(share.Size(int(total%clients)))
+	if load.Arrivals == Poisson {
+		s.random = rand.New(rand.NewPCG(load.Seed, uint64(share.Index)))
+	}
+	return s
+}
+
+// Next returns when the next operation is due, counted from the start of the
+// load, and which of the share's clients makes it. At the end ok is false.
+func (s *Schedule) Next() (due time.Duration, client int, ok bool) {
+	if s.left == 0 {
+		return 0, 0, false
+	}
+	if s.random != nil {
+		due, client = s.nextRandom()
+	} else {
+		due, client = s.nextEven()
+	}
+	s.left--
+	return min(due, s.load.Duration-1), client, true
+}
+
+func (s *Schedule) nextEven() (time.Duration, int) {
+	client := int(s.turn)
+	n := s.round*int64(s.load.Clients) + int64(s.share.Member(client))
+	if s.turn++; s.turn == int64(s.members) {
+		s.round, s.turn = s.round+1, 0
+	}
+	return s.load.Profile.Due(float64(n)), client
+}
+
+// nextRandom draws the earliest of the points still to come. A Poisson process
+// with a known total is that many independent uniform points.
+func (s *Schedule) nextRandom() (time.Duration, int) {
+	rest := s.load.Profile.Count(s.load.Duration) - s.position
+	s.position += rest * -math.Expm1(-s.random.ExpFloat64()/float64(s.left))
+	return s.load.Profile.Due(s.position), s.random.IntN(s.members)
+}
