@@ -1,0 +1,114 @@
+package report
+
+import (
+	"fmt"
+	"strings"
+	"time"
+)
+
+// Side is one end of a test.
+type Side string
+
+// The sides. The server's includes the network between the two.
+const (
+	GeneratorSide Side = "generator"
+	ServerSide    Side = "server"
+)
+
+// Bottleneck names the side that kept a load from being carried.
+type Bottleneck struct {
+	Side   Side   `json:"side"`
+	Reason string `json:"reason"`
+}
+
+const (
+	tolerableLate    Percent = 1  // of sends or reads
+	saturated        Percent = 95 // of a window
+	saturatedWindows         = 3  // in a row
+	// A stall this long can make a healthy server drop messages or clients.
+	harmfulStall = time.Second
+	// A server keeps up if it answers this much of what is offered during the load.
+	keepingUp = 0.9
+)
+
+// saturation follows how long the generator ran flat out.
+type saturation struct{ windows, streak, longest int }
+
+func (s *saturation) add(w *Window, run Run) {
+	s.windows++
+	s.streak++
+	// Drivers other than the event loop do their work outside it, so CPU counts too.
+	u := w.Usage
+	allCores := u != nil && u.Generator != nil && u.Generator.CPUUser+u.Generator.CPUSystem >= saturated*Percent(max(run.Watch.CPUs, 1))
+	if w.Health.Busy < saturated && !allCores {
+		s.streak = 0
+	}
+	s.longest = max(s.longest, s.streak)
+}
+
+func (s *saturation) reached() bool {
+	return s.longest > 0 && s.longest >= min(saturatedWindows, s.windows)
+}
+
+// generatorLimits lists the signs that the generator, not the server, shaped the result.
+func (t *Tally) generatorLimits(s *Summary, failing bool) (signs []string) {
+	g := &s.Generator
+	add := func(format string, args ...any) { signs = append(signs, "the generator "+fmt.Sprintf(format, args...)) }
+	if late := Share(g.LateSends, g.SendLag.Count); late != nil && *late > tolerableLate {
+		add("fell behind: %s of the operations started more than %s late; %s", late, s.Run.MaxLag.Duration(), GeneratorLate.Advice())
+	}
+	if late := Share(g.LateReads, g.KernelStamps); late != nil && *late > tolerableLate {
+		add("fell behind: %s of the packets waited more than %s to be read; %s", late, s.Run.MaxLag.Duration(), GeneratorLate.Advice())
+	}
+	if t.saturation.reached() {
+		add("ran flat out for %d s; %s", t.saturation.longest, GeneratorLate.Advice())
+	}
+	for _, op := range Operations() {
+		o := s.Operations[op]
+		if o == nil || op == TCP {
+			continue
+		}
+		for _, cause := range o.UnsentCauses.Ranked() {
+			if cause.Ours() {
+				add("could not send %s %s operations (%s); %s", Thousands(o.UnsentCauses[cause]), op, cause, cause.Advice())
+			}
+		}
+	}
+	if stall := g.Stall.Duration(); failing && len(signs) == 0 && stall > max(harmfulStall, s.Run.MaxLag.Duration()) {
+		add("stood still for %s, which may have caused the failures; give it a core of its own", stall.Round(time.Millisecond))
+	}
+	if throttled := s.Usage.Throttled; len(signs) > 0 && throttled != nil && *throttled > 0 {
+		add("was on a throttled processor for %.0f s; check the cooling and the power supply", *throttled)
+	}
+	return signs
+}
+
+func (t *Tally) bottleneck(s *Summary, generatorLimits []string) *Bottleneck {
+	if len(generatorLimits) > 0 {
+		sign, _, _ := strings.Cut(generatorLimits[0], ";")
+		return &Bottleneck{GeneratorSide, sign}
+	}
+	for _, op := range Operations() {
+		o := s.Operations[op]
+		if _, planned := s.Run.Rates[op]; !planned || o.PerSecond == nil {
+			continue
+		}
+		waited := o.Errors[Timeout] + o.UnsentCauses[SocketFull] + o.UnsentCauses[ReceiveMaximum] + o.UnsentCauses[NoPacketID] + o.Pending
+		// Answers on their way as the load ends are no backlog: allow for the quickest delay.
+		onTheWay := 0.0
+		if o.Delay.Min != nil {
+			onTheWay = o.Delay.Min.Duration().Seconds() / float64(s.Load)
+		}
+		due := float64(o.Scheduled) / float64(s.Load)
+		slow := float64(*o.PerSecond) < min(due, float64(s.Run.Rates[op]))*(keepingUp-onTheWay) && o.Failed+o.Unsent == 0
+		if tooMany := Share(waited, o.Scheduled); !slow && (tooMany == nil || *tooMany <= tolerableLate) {
+			continue
+		}
+		reason := fmt.Sprintf("the generator kept its schedule of %s, and the server answered %s", s.Run.Rates[op], o.PerSecond)
+		if u := s.Usage.Server; u != nil {
+			reason += fmt.Sprintf(", using %.0f %% of a core", u.CPUUser.Mean+u.CPUSystem.Mean)
+		}
+		return &Bottleneck{ServerSide, reason}
+	}
+	return nil
+}

@@ -1,0 +1,111 @@
+package report
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Cause says why an operation failed or was not sent, or why a connection was
+// lost. Besides the constants below, a protocol adds the names of its own codes.
+type Cause string
+
+// Causes in the server or the network.
+const (
+	Timeout           Cause = "timeout"
+	ConnectionRefused Cause = "connection_refused"
+	ConnectionReset   Cause = "connection_reset"
+	ConnectionClosed  Cause = "connection_closed"
+	Unreachable       Cause = "unreachable"
+	NetworkError      Cause = "network_error"
+	NoPingResponse    Cause = "no_ping_response"
+	NotConnected      Cause = "not_connected"
+	SocketFull        Cause = "socket_full"
+	ReceiveMaximum    Cause = "receive_maximum"
+	NoPacketID        Cause = "no_packet_identifier"
+)
+
+// Causes in the generator, for which the server is never blamed.
+const (
+	GeneratorLate Cause = "generator_late"
+	NoDescriptors Cause = "no_file_descriptors"
+	NoLocalPorts  Cause = "no_local_ports"
+	NoMemory      Cause = "no_kernel_memory"
+)
+
+// Ours reports whether c is a limit of the generator.
+func (c Cause) Ours() bool {
+	return c == GeneratorLate || c == NoDescriptors || c == NoLocalPorts || c == NoMemory
+}
+
+// Final reports whether c is a refusal of the client itself, which trying again cannot change.
+func (c Cause) Final() bool {
+	return slices.Contains([]Cause{
+		"not_authorized", "bad_user_name_or_password", "bad_authentication_method", "banned",
+		"client_identifier_not_valid", "unsupported_protocol_version",
+	}, c)
+}
+
+// Advice says what c means and what to do about it, or returns "".
+func (c Cause) Advice() string { return advice[c] }
+
+var advice = map[Cause]string{
+	Timeout:           "no answer came in time; check the address, the port and any firewall, or raise --timeout",
+	ConnectionRefused: "nothing listens there; check the host and port, and that the server is running",
+	ConnectionReset:   "the server hung up; check its log, its connection limit, and that the port is for plain MQTT",
+	ConnectionClosed:  "the server hung up; check its log, its connection limit, and that the port is for plain MQTT",
+	Unreachable:       "there is no route to the host; check the address, the cable and any firewall",
+	NoDescriptors:     "raise the limit on open files (ulimit -n), or lower the load",
+	NoLocalPorts:      "widen net.ipv4.ip_local_port_range, or lower the load",
+	NoMemory:          "the kernel has no memory for more sockets; lower the load",
+	GeneratorLate:     "allow more --cores, or lower the load",
+
+	"not_authorized":               "the login was refused; check --user and the password",
+	"bad_user_name_or_password":    "the login was refused; check --user and the password",
+	"unsupported_protocol_version": "try the other --mqtt-version",
+	"client_identifier_not_valid":  "the server refuses the client identifier; set one that it accepts with --client-id",
+	"malformed_packet":             "the answer is not MQTT; check the port and --mqtt-version",
+	"protocol_error":               "the answer breaks the protocol; check the port and --mqtt-version",
+}
+
+// Counts holds a number for each cause.
+type Counts map[Cause]int64
+
+// Add counts n more for cause, making the map if need be.
+func (c *Counts) Add(cause Cause, n int64) {
+	if *c == nil {
+		*c = Counts{}
+	}
+	(*c)[cause] += n
+}
+
+// Merge adds other to c.
+func (c *Counts) Merge(other Counts) {
+	for cause, n := range other {
+		c.Add(cause, n)
+	}
+}
+
+// Total returns the sum over all causes.
+func (c Counts) Total() (sum int64) {
+	for _, n := range c {
+		sum += n
+	}
+	return sum
+}
+
+// Ranked lists the causes, the most frequent first.
+func (c Counts) Ranked() []Cause {
+	return slices.SortedFunc(maps.Keys(c), func(a, b Cause) int {
+		return cmp.Or(cmp.Compare(c[b], c[a]), cmp.Compare(a, b))
+	})
+}
+
+func (c Counts) String() string {
+	parts := make([]string, 0, len(c))
+	for _, cause := range c.Ranked() {
+		parts = append(parts, Thousands(c[cause])+" "+string(cause))
+	}
+	return strings.Join(parts, ", ")
+}

@@ -1,0 +1,210 @@
+package report
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"math"
+	"math/bits"
+	"slices"
+	"time"
+)
+
+// Buckets are laid out as in an HdrHistogram of nanoseconds with two significant
+// digits: each power of two has 128, so a bucket's middle is within 0.4 % of all
+// it holds. The type is our own because it must be sparse, to make one a second
+// cheap, and signed, because a one-way latency can be negative.
+const (
+	octaveBits = 7
+	octaveSize = 1 << octaveBits
+	octaves    = 64 - octaveBits
+)
+
+// bucketIndex grows with the value, and is negative for negative values.
+type bucketIndex int32
+
+func indexOf(d time.Duration) bucketIndex {
+	size := uint64(d.Abs())
+	shift := max(bits.Len64(size)-octaveBits-1, 0)
+	index := bucketIndex(shift*octaveSize) + bucketIndex(size>>shift)
+	if d < 0 {
+		return -index
+	}
+	return index
+}
+
+func (i bucketIndex) middle() time.Duration {
+	if i < 0 {
+		return -(-i).middle()
+	}
+	shift := max(i/octaveSize-1, 0)
+	return time.Duration(i-shift*octaveSize)<<shift + 1<<shift/2
+}
+
+type bucket struct {
+	index bucketIndex
+	count int64
+}
+
+// Histogram is a distribution of times. Its count, extremes, mean and standard
+// deviation are exact; percentiles come from its buckets. A nil Histogram is empty.
+type Histogram struct {
+	count    int64
+	min, max time.Duration
+	mean     float64
+	squares  float64  // sum of squared distances from the mean
+	buckets  []bucket // by index
+}
+
+// Count returns the number of times in h.
+func (h *Histogram) Count() int64 {
+	if h == nil {
+		return 0
+	}
+	return h.count
+}
+
+// Merge adds other to h and returns the sum, which is h itself unless h is nil.
+func (h *Histogram) Merge(other *Histogram) *Histogram {
+	if other.Count() == 0 {
+		return h
+	}
+	if h.Count() == 0 {
+		clone := *other
+		clone.buckets = slices.Clone(other.buckets)
+		return &clone
+	}
+	n, m, apart := float64(h.count), float64(other.count), other.mean-h.mean
+	h.squares += other.squares + apart*apart*n*m/(n+m)
+	h.mean += apart * m / (n + m)
+	h.count += other.count
+	h.min, h.max = min(h.min, other.min), max(h.max, other.max)
+
+	known, i := len(h.buckets), 0
+	for _, b := range other.buckets {
+		for i < known && h.buckets[i].index < b.index {
+			i++
+		}
+		if i < known && h.buckets[i].index == b.index {
+			h.buckets[i].count += b.count
+		} else {
+			h.buckets = append(h.buckets, b)
+		}
+	}
+	if len(h.buckets) > known {
+		slices.SortFunc(h.buckets, func(a, b bucket) int { return cmp.Compare(a.index, b.index) })
+	}
+	return h
+}
+
+// Quantile returns the time that a share q, from 0 to 1, of h does not exceed.
+func (h *Histogram) Quantile(q float64) time.Duration {
+	if h.Count() == 0 {
+		return 0
+	}
+	rank := int64(math.Ceil(q*float64(h.count) - 1e-6))
+	if rank >= h.count {
+		return h.max
+	}
+	for _, b := range h.buckets {
+		if rank -= b.count; rank <= 0 {
+			return min(max(b.index.middle(), h.min), h.max)
+		}
+	}
+	return h.max
+}
+
+// CountBetween returns how many times lie from low up to, but not including,
+// high, with both taken down to the edge of their bucket.
+func (h *Histogram) CountBetween(low, high time.Duration) (n int64) {
+	if h == nil {
+		return 0
+	}
+	for _, b := range h.buckets {
+		if b.index >= indexOf(low) && b.index < indexOf(high) {
+			n += b.count
+		}
+	}
+	return n
+}
+
+// Stats sums h up.
+func (h *Histogram) Stats() Stats {
+	if h.Count() == 0 {
+		return Stats{}
+	}
+	ms := func(d time.Duration) *Milliseconds { return new(InMilliseconds(d)) }
+	return Stats{
+		Count:  h.count,
+		Min:    ms(h.min),
+		Mean:   ms(time.Duration(math.Round(h.mean))),
+		Stddev: ms(time.Duration(math.Round(math.Sqrt(h.squares / float64(h.count))))),
+		P50:    ms(h.Quantile(0.5)),
+		P90:    ms(h.Quantile(0.9)),
+		P99:    ms(h.Quantile(0.99)),
+		P999:   ms(h.Quantile(0.999)),
+		Max:    ms(h.max),
+	}
+}
+
+// Stats describes a distribution of times. With a Count of 0 every other field
+// is nil: nothing was measured, which is not the same as 0 ms.
+type Stats struct {
+	Count  int64         `json:"count"`
+	Min    *Milliseconds `json:"min"`
+	Mean   *Milliseconds `json:"mean"`
+	Stddev *Milliseconds `json:"stddev"` // of the population, as in ETSI TS 103 597-3, 4.2.1
+	P50    *Milliseconds `json:"p50"`
+	P90    *Milliseconds `json:"p90"`
+	P99    *Milliseconds `json:"p99"`
+	P999   *Milliseconds `json:"p999"`
+	Max    *Milliseconds `json:"max"`
+}
+
+// storedHistogram lists the buckets in use as two columns, which compress well.
+type storedHistogram struct {
+	Stats
+	Steps  []bucketIndex `json:"steps"` // from the previous index, or from 0
+	Counts []int64       `json:"counts"`
+}
+
+// MarshalJSON writes the Stats, for people and scripts, and the buckets, for merging.
+func (h *Histogram) MarshalJSON() ([]byte, error) {
+	stored := storedHistogram{h.Stats(), make([]bucketIndex, len(h.buckets)), make([]int64, len(h.buckets))}
+	var previous bucketIndex
+	for i, b := range h.buckets {
+		stored.Steps[i], stored.Counts[i], previous = b.index-previous, b.count, b.index
+	}
+	return json.Marshal(stored)
+}
+
+var errHistogram = errors.New("a histogram's buckets do not agree with its figures")
+
+// UnmarshalJSON reads what MarshalJSON wrote.
+func (h *Histogram) UnmarshalJSON(data []byte) error {
+	var s storedHistogram
+	if err := json.Unmarshal(data, &s); err != nil {
+		return err
+	}
+	if len(s.Steps) != len(s.Counts) || s.Min == nil || s.Max == nil || s.Mean == nil || s.Stddev == nil {
+		return errHistogram
+	}
+	stddev := float64(s.Stddev.Duration())
+	*h = Histogram{
+		min: s.Min.Duration(), max: s.Max.Duration(), mean: float64(s.Mean.Duration()),
+		squares: stddev * stddev * float64(s.Count), buckets: make([]bucket, len(s.Steps)),
+	}
+	var index bucketIndex
+	for i, step := range s.Steps {
+		index += step
+		if step <= 0 && i > 0 || s.Counts[i] <= 0 || index >= octaves*octaveSize || index <= -octaves*octaveSize {
+			return errHistogram
+		}
+		h.buckets[i] = bucket{index, s.Counts[i]}
+		h.count += s.Counts[i]
+	}
+	if h.count != s.Count {
+		return errHistogram
+	}
+	return nil
+}

@@ -1,0 +1,113 @@
+// Package journal stores a run's records in a result folder.
+//
+// A journal is one JSON record a line, compressed as a series of gzip members
+// (RFC 1952). Each member is complete, has its own checksum and is synced to
+// disk, so the file is only ever appended to, and zcat reads it.
+package journal
+
+import (
+	"bytes"
+	"compress/gzip"
+	"encoding/json"
+	"fmt"
+	"io"
+	"sync"
+
+	"pulsegen/report"
+)
+
+// windowsPerMember trades what a power cut loses against writes to an SD card.
+const windowsPerMember = 3
+
+// File is where a Writer puts its members.
+type File interface {
+	io.WriteCloser
+	Sync() error
+}
+
+// Writer is the report.Sink that writes a journal. It does so on a goroutine of
+// its own, so a slow disk holds nobody up.
+type Writer struct {
+	file File
+	wake chan struct{}
+	done chan struct{}
+
+	mu    sync.Mutex
+	queue []report.Record
+	err   error
+}
+
+// NewWriter starts a journal in file, which Close closes.
+func NewWriter(file File) *Writer {
+	w := &Writer{file: file, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	go w.run()
+	return w
+}
+
+// Write queues r. It returns the error of an earlier write, if there was one.
+func (w *Writer) Write(r report.Record) error {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.err != nil {
+		return w.err
+	}
+	w.queue = append(w.queue, r)
+	if r.Window == nil || len(w.queue) >= windowsPerMember {
+		select {
+		case w.wake <- struct{}{}:
+		default:
+		}
+	}
+	return nil
+}
+
+// Close writes what is queued, and reports whether the whole journal was stored.
+func (w *Writer) Close() error {
+	close(w.wake)
+	<-w.done
+	if err := w.file.Close(); w.err == nil {
+		w.err = err
+	}
+	return w.err
+}
+
+func (w *Writer) run() {
+	defer close(w.done)
+	var member bytes.Buffer
+	zip := gzip.NewWriter(&member)
+	for open := true; open; {
+		_, open = <-w.wake
+		w.mu.Lock()
+		records := w.queue
+		w.queue = nil
+		w.mu.Unlock()
+		if len(records) == 0 {
+			continue
+		}
+		member.Reset()
+		zip.Reset(&member)
+		if err := w.store(records, zip, &member); err != nil {
+			w.mu.Lock()
+			w.err = fmt.Errorf("cannot write the journal: %w; free some space, or choose another --out", err)
+			w.mu.Unlock()
+			return
+		}
+	}
+}
+
+func (w *Writer) store(records []report.Record, zip *gzip.Writer, member *bytes.Buffer) error {
+	encoder := json.NewEncoder(zip)
+	encoder.SetEscapeHTML(false)
+	for _, r := range records {
+		if err := encoder.Encode(r); err != nil {
+			return err
+		}
+	}
+	if err := zip.Close(); err != nil {
+		return err
+	}
+	if _, err := w.file.Write(member.Bytes()); err != nil {
+		return err
+	}
+	return w.file.Sync()
+}

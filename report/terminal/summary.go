@@ -1,0 +1,137 @@
+package terminal
+
+import (
+	"fmt"
+	"io"
+	"strings"
+
+	"pulsegen/report"
+)
+
+// WriteSummary prints s, with the verdict last, where the eye is when a run ends.
+func WriteSummary(w io.Writer, s *report.Summary) error {
+	var b strings.Builder
+	fmt.Fprintf(&b, "\n%s against %s, run %s\n", Safe(s.Run.Name), describeTarget(s.Run), Safe(s.Run.ID))
+	if s.Run.Title != "" {
+		fmt.Fprintln(&b, Safe(s.Run.Title))
+	}
+	writeCounts(&b, s)
+	if s.Clients.Peak > 0 {
+		writeTimes(&b, s)
+		writeUsage(&b, s)
+		writeFacts(&b, s)
+		writeThresholds(&b, s)
+	}
+	if len(s.Warnings) > 0 {
+		b.WriteByte('\n')
+	}
+	for _, warning := range s.Warnings {
+		fmt.Fprintf(&b, "Warning: %s\n", Safe(warning))
+	}
+	fmt.Fprintf(&b, "\nVerdict: %s\n", strings.ToUpper(string(s.Verdict)))
+	for _, reason := range s.Reasons {
+		fmt.Fprintf(&b, "  %s\n", Safe(reason))
+	}
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+func writeCounts(b *strings.Builder, s *report.Summary) {
+	t := table{left: 1}
+	t.add("Operation", "scheduled", "succeeded", "failed", "unsent", "pending", "success")
+	for _, op := range report.Operations() {
+		if o := s.Operations[op]; o != nil && o.Scheduled > 0 {
+			t.add(string(op), report.Thousands(o.Scheduled), report.Thousands(o.Succeeded), report.Thousands(o.Failed),
+				report.Thousands(o.Unsent), report.Thousands(o.Pending), known(o.SuccessRate))
+		}
+	}
+	t.write(b)
+}
+
+func writeTimes(b *strings.Builder, s *report.Summary) {
+	t := table{left: 1}
+	t.add("Time in ms", "min", "mean", "stddev", "p50", "p90", "p99", "max")
+	add := func(name string, s report.Stats) {
+		if s.Count > 0 {
+			t.add(name, known(s.Min), known(s.Mean), known(s.Stddev), known(s.P50), known(s.P90), known(s.P99), known(s.Max))
+		}
+	}
+	for _, op := range report.Operations() {
+		if o := s.Operations[op]; o != nil {
+			add(string(op)+" delay", o.Delay)
+			if _, planned := s.Run.Rates[op]; planned {
+				add(string(op)+" response", o.Response)
+			}
+		}
+	}
+	add("end-to-end latency", s.Delivery.Latency)
+	add("reconnect", s.Clients.Reconnect)
+	add("own send lag", s.Generator.SendLag)
+	t.write(b)
+}
+
+func writeUsage(b *strings.Builder, s *report.Summary) {
+	t := table{left: 1}
+	t.add("During the load", "CPU mean", "CPU max", "peak memory", "disk read", "written")
+	add := func(name string, r *report.ResourceSummary) {
+		if r == nil {
+			return
+		}
+		read, written := "-", "-"
+		if r.Disk != nil {
+			read, written = r.Disk.Read.String(), r.Disk.Written.String()
+		}
+		t.add(name, percent(r.CPUShare.Mean), percent(r.CPUShare.Max), r.Memory.Max.String(), read, written)
+	}
+	add("whole host", s.Usage.Host)
+	add("generator", s.Usage.Generator)
+	add("server ("+Safe(s.Run.Watch.Server)+")", s.Usage.Server)
+	t.write(b)
+}
+
+func writeFacts(b *strings.Builder, s *report.Summary) {
+	b.WriteByte('\n')
+	fact := func(label, format string, args ...any) {
+		fmt.Fprintf(b, "%-11s %s\n", label, Safe(fmt.Sprintf(format, args...)))
+	}
+	fact("Clients", "%s planned, %s connected at the peak", report.Thousands(s.Run.Clients), report.Thousands(s.Clients.Peak))
+	for _, op := range report.Operations() {
+		if rate, planned := s.Run.Rates[op]; planned {
+			o := s.Operations[op]
+			fact("Rate", "%s: %s planned, %s offered, %s achieved", op, rate, known(o.Offered), known(o.PerSecond))
+		}
+	}
+	if d := s.Delivery; d.Expected+d.Foreign > 0 {
+		fact("Delivery", "%s of %s received (%s)", report.Thousands(d.Received), report.Thousands(d.Expected), known(report.Share(d.Received, d.Expected)))
+		fact("", "%s lost, %s duplicated, %s reordered, %s foreign",
+			report.Thousands(d.Lost), report.Thousands(d.Duplicated), report.Thousands(d.Reordered), report.Thousands(d.Foreign))
+	}
+	if n := s.Usage.Network; n != nil {
+		fact("Network", "%s: %s in (%s packets), %s out (%s packets)", s.Run.Watch.Interface,
+			n.BytesIn, report.Thousands(n.PacketsIn), n.BytesOut, report.Thousands(n.PacketsOut))
+	}
+	if degrees := s.Usage.Temperature; degrees != nil {
+		fact("Temperature", "up to %.1f °C", degrees.Max)
+	}
+	if s.Usage.Host != nil && s.Usage.Server == nil {
+		fact("Server", "its process was not measured; on its own machine, give --sut-name")
+	}
+	fact("Generator", "%.2f s of CPU, peak RSS %s, %s driver, %s timestamps", s.Generator.CPU, known(s.Generator.PeakRSS), s.Run.Driver, s.Generator.Timestamps)
+	bound := "unknown"
+	if s.Clock.ErrorBound != nil {
+		bound = fmt.Sprintf("at most %.0f µs", *s.Clock.ErrorBound)
+	}
+	fact("Clock", "%s, %s, distance from UTC %s", s.Clock.Source, s.Clock.State, bound)
+	if s.Bottleneck != nil {
+		fact("Bottleneck", "%s: %s", s.Bottleneck.Side, s.Bottleneck.Reason)
+	}
+}
+
+func writeThresholds(b *strings.Builder, s *report.Summary) {
+	t := table{left: 4}
+	t.add("Threshold", "check", "measured", "outcome")
+	for _, j := range s.Thresholds {
+		t.add(Safe(j.Name), Safe(j.Check.String()), j.Reading(), string(j.Outcome))
+	}
+	t.write(b)
+}

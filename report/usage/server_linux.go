@@ -1,0 +1,166 @@
+package usage
+
+import (
+	"bufio"
+	"encoding/binary"
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/prometheus/procfs"
+
+	"pulsegen/report"
+)
+
+const (
+	clockTick = 10 * time.Millisecond // USER_HZ is 100 on every Linux that Go runs on
+	commSize  = 15                    // the kernel cuts a process's name to this many bytes
+	// searchEvery limits the cost of looking for a server that has gone.
+	searchEvery = 2 * time.Second
+)
+
+// server follows the server's process, through restarts unless it was named by pid.
+type server struct {
+	proc     procfs.FS
+	procRoot string
+	subject  Subject
+	local    bool
+
+	pid      int // 0 if never found
+	name     string
+	started  uint64
+	searched time.Time
+}
+
+// find looks for the process. Not finding one is an error only if the user named it.
+func (s *server) find() error {
+	var found []procfs.Proc
+	switch {
+	case s.subject.PID != 0:
+		p, err := s.proc.Proc(s.subject.PID)
+		if err != nil {
+			return fmt.Errorf("no process has the pid %d; check --sut-pid, or leave it out", s.subject.PID)
+		}
+		found = append(found, p)
+	case s.subject.Name != "":
+		found = s.named(s.subject.Name)
+		if len(found) > 1 && s.local {
+			if listening := s.listening(found); len(listening) > 0 {
+				found = listening
+			}
+		}
+		if len(found) != 1 {
+			return fmt.Errorf("%d processes are named %q; check --sut-name, or give --sut-pid", len(found), s.subject.Name)
+		}
+	case s.local:
+		all, _ := s.proc.AllProcs() // without them, the server is not measured
+		found = s.listening(all)
+	}
+	if len(found) > 0 {
+		if stat, err := found[0].Stat(); err == nil {
+			s.pid, s.name, s.started = stat.PID, stat.Comm, stat.Starttime
+		}
+	}
+	return nil
+}
+
+func (s *server) read(now time.Time) *totals {
+	if s.pid == 0 {
+		return nil
+	}
+	if p, err := s.proc.Proc(s.pid); err == nil {
+		if t := readProcess(p); t != nil && t.identity == [2]uint64{uint64(s.pid), s.started} {
+			return t
+		}
+	}
+	if s.subject.PID == 0 && now.Sub(s.searched) >= searchEvery {
+		s.searched = now
+		_ = s.find() // until it is back, the server is not measured
+	}
+	return nil
+}
+
+func readProcess(p procfs.Proc) *totals {
+	stat, err := p.Stat()
+	if err != nil || stat.State == "Z" {
+		return nil
+	}
+	t := &totals{
+		identity: [2]uint64{uint64(stat.PID), stat.Starttime},
+		user:     time.Duration(stat.UTime) * clockTick,
+		system:   time.Duration(stat.STime) * clockTick,
+		memory:   report.Bytes(stat.RSS) * report.Bytes(os.Getpagesize()),
+	}
+	if io, err := p.IO(); err == nil { // another user's process does not show this
+		t.disk = &report.Disk{Read: report.Bytes(io.ReadBytes), Written: report.Bytes(io.WriteBytes)}
+	}
+	return t
+}
+
+func (s *server) named(name string) []procfs.Proc {
+	all, _ := s.proc.AllProcs() // on an error, none has the name
+	return slices.DeleteFunc(all, func(p procfs.Proc) bool {
+		stat, err := p.Stat()
+		return err != nil || stat.State == "Z" || stat.Comm != name[:min(len(name), commSize)]
+	})
+}
+
+// listening returns the newest of candidates that holds the target's listening
+// socket: a service manager that opened it for the server holds it too.
+func (s *server) listening(candidates []procfs.Proc) []procfs.Proc {
+	sockets := slices.Concat(s.listeners("tcp"), s.listeners("tcp6"))
+	if len(sockets) == 0 {
+		return nil
+	}
+	slices.SortFunc(candidates, func(a, b procfs.Proc) int { return b.PID - a.PID })
+	for _, p := range candidates {
+		held, _ := p.FileDescriptorTargets() // another user's are hidden
+		if slices.ContainsFunc(held, func(h string) bool { return slices.Contains(sockets, h) }) {
+			return []procfs.Proc{p}
+		}
+	}
+	return nil
+}
+
+// listeners returns the sockets that listen for the target, as /proc/PID/fd
+// names them. The kernel lists listeners first, so the scan stops at the first
+// connection; a library would hold tens of thousands of them in memory.
+func (s *server) listeners(table string) (sockets []string) {
+	const local, state, inode, listen = 1, 3, 9, "0A"
+	file, err := os.Open(filepath.Join(s.procRoot, "net", table))
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	lines := bufio.NewScanner(file)
+	lines.Scan() // the heading
+	for lines.Scan() {
+		fields := strings.Fields(lines.Text())
+		if len(fields) <= inode || fields[state] != listen {
+			break
+		}
+		bound, target := parseSocketAddress(fields[local]), s.subject.Target
+		if bound.Port() == target.Port() && (bound.Addr().IsUnspecified() || bound.Addr() == target.Addr()) {
+			sockets = append(sockets, "socket:["+fields[inode]+"]")
+		}
+	}
+	return sockets
+}
+
+// parseSocketAddress reads 0100007F:075B, whose address is 32-bit words in the machine's order.
+func parseSocketAddress(text string) netip.AddrPort {
+	words, portText, _ := strings.Cut(text, ":")
+	raw, _ := hex.DecodeString(words) // a bad address matches nothing
+	for i := 0; i+4 <= len(raw); i += 4 {
+		binary.NativeEndian.PutUint32(raw[i:], binary.BigEndian.Uint32(raw[i:]))
+	}
+	address, _ := netip.AddrFromSlice(raw)
+	port, _ := strconv.ParseUint(portText, 16, 16)
+	return netip.AddrPortFrom(address.Unmap(), uint16(port))
+}

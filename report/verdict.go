@@ -1,0 +1,90 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+)
+
+// Verdict is the outcome of a run.
+type Verdict string
+
+// The verdicts.
+const (
+	Pass Verdict = "pass"
+	Fail Verdict = "fail"
+	// Inconclusive says nothing about the server: the run was cut short, the
+	// generator was at its limit, or a threshold could not be measured.
+	Inconclusive Verdict = "inconclusive"
+)
+
+// judge sets the verdict of s, with its reasons, thresholds and bottleneck.
+func (t *Tally) judge(s *Summary) {
+	var failures, unmeasured []string
+	s.Thresholds = []Judgement{}
+	for _, threshold := range t.header.Thresholds {
+		j := threshold.judge(s)
+		s.Thresholds = append(s.Thresholds, j)
+		switch j.Outcome {
+		case Missed:
+			failures = append(failures, fmt.Sprintf("threshold %s was missed: %s, against %s", j.Name, j.Reading(), j.Check))
+		case NotMeasured:
+			unmeasured = append(unmeasured, fmt.Sprintf("threshold %s (%s) was not measured; %s, or set it aside with --waive %s",
+				j.Name, j.Check, j.Check.remedy(), j.Name))
+		case Met, Waived:
+		}
+	}
+	if !t.hasThresholds() {
+		failures = faults(s)
+	}
+
+	limits := t.generatorLimits(s, len(failures) > 0)
+	s.Bottleneck = t.bottleneck(s, limits)
+	switch {
+	case t.end == nil:
+		s.Verdict, s.Reasons = Inconclusive, []string{"the journal has no end: the run was killed, or is still going"}
+	case t.end.Stopped != "":
+		s.Verdict, s.Reasons = Inconclusive, []string{t.end.Stopped}
+	case len(limits) > 0:
+		s.Verdict, s.Reasons = Inconclusive, limits
+	case len(failures) > 0:
+		s.Verdict, s.Reasons = Fail, append(failures, unmeasured...)
+	case len(unmeasured) > 0:
+		s.Verdict, s.Reasons = Inconclusive, unmeasured
+	default:
+		s.Verdict, s.Reasons = Pass, []string{}
+	}
+}
+
+// hasThresholds is false when all are waived too, so that some rule always holds.
+func (t *Tally) hasThresholds() bool {
+	return slices.ContainsFunc(t.header.Thresholds, func(t Threshold) bool { return !t.Waived })
+}
+
+// faults lists what fails a run that has no thresholds of its own.
+func faults(s *Summary) (found []string) {
+	for _, op := range Operations() {
+		o := s.Operations[op]
+		if o == nil || o.Succeeded == o.Scheduled || op == TCP { // a failed TCP is a failed Connect too
+			continue
+		}
+		var parts []string
+		if o.Failed > 0 {
+			parts = append(parts, fmt.Sprintf("%s failed (%s)", Thousands(o.Failed), o.Errors))
+		}
+		if o.Unsent > 0 {
+			parts = append(parts, fmt.Sprintf("%s could not be sent (%s)", Thousands(o.Unsent), o.UnsentCauses))
+		}
+		if o.Pending > 0 {
+			parts = append(parts, Thousands(o.Pending)+" had no answer yet at the end")
+		}
+		found = append(found, fmt.Sprintf("%s: of %s, %s", op, Thousands(o.Scheduled), strings.Join(parts, " and ")))
+	}
+	if lost := s.Delivery.Lost - s.Delivery.LostQoS0; lost > 0 {
+		found = append(found, fmt.Sprintf("acknowledged messages were lost: %s of %s deliveries", Thousands(lost), Thousands(s.Delivery.Expected)))
+	}
+	if len(s.Clients.Lost) > 0 {
+		found = append(found, fmt.Sprintf("connections were lost (%s)", s.Clients.Lost))
+	}
+	return found
+}

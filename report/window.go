@@ -1,0 +1,224 @@
+package report
+
+import (
+	"slices"
+	"time"
+)
+
+// Phase is a stage of a run.
+type Phase string
+
+// The phases, in order.
+const (
+	SetUp   Phase = "setup"   // clients connect and subscribe
+	Load    Phase = "load"    // the plan's operations fall due
+	Drain   Phase = "drain"   // the last answers are awaited
+	Release Phase = "release" // clients disconnect
+)
+
+// Operation names an exchange of messages that is timed as one.
+type Operation string
+
+// The operations of ETSI TS 103 597-3, 4.2.4 and 6.3, and two that it leaves out.
+const (
+	TCP         Operation = "tcp" // the handshake before each Connect
+	Connect     Operation = "connect"
+	Subscribe   Operation = "subscribe"
+	Publish     Operation = "publish"
+	Ping        Operation = "ping"
+	KeepAlive   Operation = "keepalive" // a ping that is not part of the load
+	Unsubscribe Operation = "unsubscribe"
+	Disconnect  Operation = "disconnect" // connection release
+)
+
+// Operations lists every operation, in the order of a connection's life.
+func Operations() []Operation {
+	return []Operation{TCP, Connect, Subscribe, Publish, Ping, KeepAlive, Unsubscribe, Disconnect}
+}
+
+// Window holds what happened between two whole seconds of the clock. The first
+// and last of a run are shorter.
+type Window struct {
+	Start      time.Time            `json:"start"`
+	Length     Seconds              `json:"seconds"`
+	Phase      Phase                `json:"phase"`
+	Operations map[Operation]*Calls `json:"operations,omitempty"`
+	Delivery   Delivery             `json:"delivery,omitzero"`
+	Clients    Clients              `json:"clients"`
+	Health     Health               `json:"generator"`
+	Usage      *Usage               `json:"usage,omitempty"`
+	Clock      Clock                `json:"clock"`
+	// Notes are remarks for the user. They may quote the server.
+	Notes []string `json:"notes,omitempty"`
+}
+
+// MaxNotes is the most notes that a window or a summary keeps.
+const MaxNotes = 16
+
+// Merge adds other's counts and times to w. Pending calls and connected clients
+// add up too, as they should for windows of the same second.
+func (w *Window) Merge(other *Window) {
+	for op, calls := range other.Operations {
+		if w.Operations == nil {
+			w.Operations = map[Operation]*Calls{}
+		}
+		if w.Operations[op] == nil {
+			w.Operations[op] = &Calls{}
+		}
+		w.Operations[op].merge(calls)
+	}
+	w.Delivery.merge(&other.Delivery)
+	w.Clients.merge(&other.Clients)
+	w.Health.merge(&other.Health)
+	for _, note := range other.Notes {
+		if len(w.Notes) < MaxNotes && !slices.Contains(w.Notes, note) {
+			w.Notes = append(w.Notes, note)
+		}
+	}
+}
+
+// Seal works out the rates of a window that is complete.
+func (w *Window) Seal() {
+	for _, c := range w.Operations {
+		c.Outputs = outputs(c, c.Succeeded+c.Failed+c.Unsent)
+		if w.Length > 0 {
+			c.PerSecond = new(PerSecond(float64(c.Succeeded) / float64(w.Length)))
+		}
+	}
+}
+
+// Calls counts one operation. An operation is scheduled in the window in which
+// it falls due, and is unsent, succeeded or failed in the one in which it ends.
+type Calls struct {
+	Scheduled int64 `json:"scheduled,omitempty"`
+	Sent      int64 `json:"sent,omitempty"`
+	Unsent    int64 `json:"unsent,omitempty"`
+	Succeeded int64 `json:"succeeded,omitempty"`
+	Failed    int64 `json:"failed,omitempty"`
+	Pending   int64 `json:"pending,omitempty"` // at the end of the window
+	Resent    int64 `json:"resent,omitempty"`  // copies sent on resuming a session
+
+	Errors       Counts `json:"errors,omitempty"`
+	UnsentCauses Counts `json:"unsent_causes,omitempty"`
+
+	// The times are those of the operations that succeeded.
+	Delay    *Histogram `json:"delay_ms,omitempty"`    // from the send
+	Response *Histogram `json:"response_ms,omitempty"` // from when it was due
+
+	Outputs
+}
+
+// Outputs are the rates of ETSI TS 103 597-3, table 3.
+type Outputs struct {
+	SuccessRate *Percent   `json:"success_percent"`
+	ErrorRate   *Percent   `json:"error_percent"` // failed or unsent
+	PerSecond   *PerSecond `json:"per_second"`    // succeeded
+}
+
+func outputs(c *Calls, of int64) Outputs {
+	return Outputs{SuccessRate: Share(c.Succeeded, of), ErrorRate: Share(c.Failed+c.Unsent, of)}
+}
+
+func (c *Calls) merge(o *Calls) {
+	c.Scheduled += o.Scheduled
+	c.Sent += o.Sent
+	c.Unsent += o.Unsent
+	c.Succeeded += o.Succeeded
+	c.Failed += o.Failed
+	c.Pending += o.Pending
+	c.Resent += o.Resent
+	c.Errors.Merge(o.Errors)
+	c.UnsentCauses.Merge(o.UnsentCauses)
+	c.Delay = c.Delay.Merge(o.Delay)
+	c.Response = c.Response.Merge(o.Response)
+}
+
+// Delivery counts messages on their way to subscribers. What is expected in one
+// window may be received in another, so loss is known only over a whole run.
+type Delivery struct {
+	Expected int64 `json:"expected,omitempty"`
+	Received int64 `json:"received,omitempty"` // distinct
+	// These are the parts of Expected and Received that were published at QoS 0.
+	ExpectedQoS0 int64 `json:"expected_qos0,omitempty"`
+	ReceivedQoS0 int64 `json:"received_qos0,omitempty"`
+
+	Duplicated int64      `json:"duplicated,omitempty"`
+	Reordered  int64      `json:"reordered,omitempty"`
+	Foreign    int64      `json:"foreign,omitempty"`
+	Latency    *Histogram `json:"latency_ms,omitempty"`
+}
+
+func (d *Delivery) merge(o *Delivery) {
+	d.Expected += o.Expected
+	d.Received += o.Received
+	d.ExpectedQoS0 += o.ExpectedQoS0
+	d.ReceivedQoS0 += o.ReceivedQoS0
+	d.Duplicated += o.Duplicated
+	d.Reordered += o.Reordered
+	d.Foreign += o.Foreign
+	d.Latency = d.Latency.Merge(o.Latency)
+}
+
+// Clients counts connections.
+type Clients struct {
+	Connected int64  `json:"connected"` // at the end of the window
+	Peak      int64  `json:"peak"`      // of the whole generator
+	Lost      Counts `json:"lost,omitempty"`
+	// Reconnect runs from the loss of a connection until the client is subscribed again.
+	Reconnect *Histogram `json:"reconnect_ms,omitempty"`
+}
+
+func (c *Clients) merge(o *Clients) {
+	c.Connected += o.Connected
+	c.Peak = max(c.Peak, o.Peak)
+	c.Lost.Merge(o.Lost)
+	c.Reconnect = c.Reconnect.Merge(o.Reconnect)
+}
+
+// Health is what the generator sees of itself.
+type Health struct {
+	// SendLag runs from when an operation of the load was due until the generator got to it.
+	SendLag *Histogram `json:"send_lag_ms,omitempty"`
+	// Stall is the longest that anything waited for the generator.
+	Stall Milliseconds `json:"longest_stall_ms"`
+	// Busy is the share of the time in which the busiest loop did not sleep.
+	Busy Percent `json:"busy_percent"`
+	Tallies
+}
+
+// Tallies are the generator's counters.
+type Tallies struct {
+	LateSends int64 `json:"late_sends,omitempty"` // later than the plan's max_lag
+	LateReads int64 `json:"late_reads,omitempty"`
+	// Reads are counted by where their arrival time came from.
+	KernelStamps int64 `json:"kernel_timestamps,omitempty"`
+	UserStamps   int64 `json:"user_timestamps,omitempty"`
+	// SharedStamps counts packets that were read with a later one, and so carry its time.
+	SharedStamps  int64 `json:"shared_timestamps,omitempty"`
+	StrayAnswers  int64 `json:"stray_answers,omitempty"` // after the time-out, or to nothing we sent
+	SocketDrops   int64 `json:"socket_drops,omitempty"`
+	BytesSent     Bytes `json:"bytes_sent,omitempty"`
+	BytesReceived Bytes `json:"bytes_received,omitempty"`
+}
+
+func (h *Health) merge(o *Health) {
+	h.SendLag = h.SendLag.Merge(o.SendLag)
+	h.Stall = max(h.Stall, o.Stall)
+	h.Busy = max(h.Busy, o.Busy)
+	h.LateSends += o.LateSends
+	h.LateReads += o.LateReads
+	h.KernelStamps += o.KernelStamps
+	h.UserStamps += o.UserStamps
+	h.SharedStamps += o.SharedStamps
+	h.StrayAnswers += o.StrayAnswers
+	h.SocketDrops += o.SocketDrops
+	h.BytesSent += o.BytesSent
+	h.BytesReceived += o.BytesReceived
+}
+
+// Clock is the state of the clock that timed a window.
+type Clock struct {
+	Source     string        `json:"source"`
+	State      string        `json:"state"`
+	ErrorBound *Microseconds `json:"error_bound_us"` // from UTC; nil if unknown
+}
