@@ -1,0 +1,57 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"os"
+	"os/exec"
+	"strings"
+
+	"pulsegen/gen"
+	"pulsegen/gen/plan"
+)
+
+// provideBroker starts the built-in broker if p has no target. It is a child
+// process, so that its cost is not counted as the generator's.
+func provideBroker(p *plan.Plan, options *gen.Options) (stop func(), err error) {
+	if !p.Target.IsZero() {
+		return func() {}, nil
+	}
+	if options.BuiltIn, stop, err = startChildBroker(); err != nil {
+		return nil, exit{statusInconclusive, fmt.Errorf("cannot start the built-in broker: %w; run pulsegen serve yourself, and give --target", err)}
+	}
+	return stop, nil
+}
+
+func startChildBroker() (broker gen.BuiltIn, stop func(), err error) {
+	self, err := os.Executable()
+	if err != nil {
+		return broker, nil, err
+	}
+	child := exec.Command(self, "serve", "--listen", "127.0.0.1:0", "--"+attachedFlag)
+	child.Stderr = os.Stderr
+	lifeline, err := child.StdinPipe() // closes however we end, and the child ends with it
+	if err != nil {
+		return broker, nil, err
+	}
+	output, err := child.StdoutPipe()
+	if err != nil {
+		return broker, nil, err
+	}
+	if err := child.Start(); err != nil {
+		return broker, nil, err
+	}
+	stop = func() {
+		_ = lifeline.Close()
+		_ = child.Wait() // if it had died, the result shows that
+	}
+	line, err := bufio.NewReader(output).ReadString('\n')
+	if err == nil {
+		broker.PID = child.Process.Pid
+		broker.Target, err = plan.ParseTarget(strings.TrimPrefix(line, listeningPrefix))
+	}
+	if err != nil {
+		stop()
+	}
+	return broker, stop, err
+}

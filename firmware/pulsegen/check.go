@@ -1,0 +1,62 @@
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pulsegen/gen"
+	"pulsegen/report"
+	"pulsegen/report/terminal"
+)
+
+func checkCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "check [PLAN]",
+		Short: "Show the resolved plan and what it will need, and send nothing",
+		Long: `Show the resolved plan and what it will need, and send nothing.
+
+It takes the arguments of run, and prints a plan file with every default spelt out.
+The exit status is 2 if the plan is wrong, or does not fit this machine.`,
+	}
+	command.Flags().String("out", "", "ignored, so that run's command line can be checked: `DIR`")
+	command.Flags().Lookup("out").Hidden = true
+	asJSON := command.Flags().Bool("json", false, "print JSON")
+	resolve := takePlan(command)
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		p, err := resolve(args)
+		if err != nil {
+			return err
+		}
+		needs := gen.NeedsOf(p)
+		if *asJSON {
+			err = printJSON(os.Stdout, map[string]any{"plan": p.TOML(), "needs": needs})
+		} else {
+			_, err = fmt.Print(p.TOML(), "\n", describeNeeds(&needs))
+		}
+		if err != nil {
+			return err
+		}
+		return needs.Check()
+	}
+	return command
+}
+
+// describeNeeds writes comments, so that the whole output is still a plan.
+func describeNeeds(n *gen.Needs) string {
+	var b strings.Builder
+	fmt.Fprintf(&b, "# Clients: %s\n", report.Thousands(int64(n.Clients)))
+	for _, op := range report.Operations() {
+		if rate, planned := n.Rates[op]; planned {
+			fmt.Fprintf(&b, "# Load:    %s %s operations, at %s\n", report.Thousands(n.Operations[op]), op, rate)
+		}
+	}
+	fmt.Fprintf(&b, "# Needs:   %s file descriptors, %s local ports, about %s of memory\n",
+		report.Thousands(int64(n.Descriptors)), report.Thousands(int64(n.Connections)), n.Memory)
+	for _, warning := range n.Warnings {
+		fmt.Fprintf(&b, "# Warning: %s\n", terminal.Safe(warning))
+	}
+	return b.String()
+}

@@ -1,0 +1,80 @@
+// Command pulsegen puts MQTT load on a server, times every operation, and says
+// whether the server passed.
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"pulsegen/gen/plan"
+	"pulsegen/report/terminal"
+)
+
+// status is the process's exit status.
+type status int
+
+const (
+	statusPass         status = 0
+	statusFail         status = 1
+	statusUsage        status = 2
+	statusInconclusive status = 3
+)
+
+// exit is an error with a status other than statusUsage. Without a cause, all has been said.
+type exit struct {
+	status status
+	cause  error
+}
+
+func (e exit) Error() string { return fmt.Sprint(e.cause) }
+
+func main() {
+	root := &cobra.Command{
+		Use:   "pulsegen",
+		Short: "Put MQTT load on a server, time every operation, and say whether it passed",
+		Example: `  pulsegen run demo
+  pulsegen run --target mqtt://127.0.0.1:1883 --clients 1000 --rate 10 --subscribers 1`,
+		Version:       version(),
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	cobra.EnableCommandSorting = false
+	root.AddCommand(runCommand(), checkCommand(), plansCommand(), serveCommand(), calibrateCommand(), versionCommand())
+	root.SetFlagErrorFunc(explainFlag)
+
+	err := root.Execute()
+	code := statusPass
+	if e, ok := errors.AsType[exit](err); ok {
+		code, err = e.status, e.cause
+	} else if err != nil {
+		code = statusUsage
+	}
+	complain(err)
+	os.Exit(int(code))
+}
+
+// complain prints each error on a line of its own.
+func complain(err error) {
+	if many, ok := err.(interface{ Unwrap() []error }); ok {
+		for _, one := range many.Unwrap() {
+			complain(one)
+		}
+	} else if problem, ok := errors.AsType[plan.Problem](err); ok {
+		fmt.Fprintln(os.Stderr, "pulsegen:", terminal.Safe(problem.Error()))
+	} else if err != nil { // cobra's suggestions come on several lines
+		fmt.Fprintln(os.Stderr, "pulsegen:", terminal.Safe(strings.Join(strings.Fields(err.Error()), " ")))
+	}
+}
+
+func printJSON(w io.Writer, value any) error {
+	encoder := json.NewEncoder(w)
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(value)
+}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"pulsegen/gen"
+	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+	"pulsegen/report/journal"
+	"pulsegen/report/terminal"
+)
+
+func runCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "run [PLAN]",
+		Short: "Put load on a server, and give a verdict",
+		Long: `Put load on a server, and give a verdict.
+
+PLAN is a TOML file or the name of a built-in plan. Flags override it, or stand
+alone. Each flag is also a key of a plan file, with _ for -.
+Ctrl-C ends the load, drains and keeps the result; a second one skips the drain.
+
+Exit status: 0 pass, 1 fail, 2 bad usage or plan, 3 inconclusive.`,
+		Example: `  pulsegen run demo
+  pulsegen run --target mqtt://127.0.0.1:1883 --clients 1000 --rate 10 --duration 1min
+  pulsegen run --target mqtt://127.0.0.1:1883 --op connect --total-rate 200`,
+	}
+	out := command.Flags().String("out", "", "the result folder `DIR` (default: a new one in results/)")
+	asJSON := command.Flags().Bool("json", false, "print summary.json instead of the tables")
+	resolve := takePlan(command)
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		p, err := resolve(args)
+		if err != nil {
+			return err
+		}
+		return run(p, &journal.Folder{Dir: *out}, *asJSON)
+	}
+	return command
+}
+
+func run(p *plan.Plan, folder *journal.Folder, asJSON bool) error {
+	ctx, abandon := watchSignals()
+	options := gen.Options{Version: version(), Abandon: abandon}
+	stopBroker, err := provideBroker(p, &options)
+	if err != nil {
+		return err
+	}
+	defer stopBroker()
+
+	runErr := gen.Run(ctx, p, hwclock.System(), report.Sinks{folder, terminal.NewProgress(os.Stderr)}, options)
+	summary, err := folder.Finish()
+	if summary == nil {
+		return cmp.Or(runErr, err)
+	}
+	err = cmp.Or(runErr, err)
+	where := os.Stdout
+	if asJSON {
+		err, where = errors.Join(err, journal.EncodeSummary(os.Stdout, summary)), os.Stderr
+	} else {
+		err = errors.Join(err, terminal.WriteSummary(os.Stdout, summary))
+	}
+	if folder.Saved() {
+		_, _ = fmt.Fprintf(where, "\nThe result is in %s\n", terminal.Safe(folder.Dir))
+	}
+	switch {
+	case summary.Verdict == report.Inconclusive, !folder.Saved():
+		return exit{statusInconclusive, err}
+	case summary.Verdict == report.Fail:
+		return exit{statusFail, err}
+	}
+	return exit{statusPass, err}
+}

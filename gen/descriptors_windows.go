@@ -1,0 +1,5 @@
+package gen
+
+import "math"
+
+func descriptorLimit() int { return math.MaxInt32 }

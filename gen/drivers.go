@@ -1,0 +1,58 @@
+package gen
+
+import (
+	"net/netip"
+	"runtime"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/mqttclient"
+	"pulsegen/gen/internal/native"
+	"pulsegen/gen/internal/pahodriver"
+	"pulsegen/gen/internal/socket"
+	"pulsegen/gen/internal/stamp"
+	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
+)
+
+// driverMaker makes the driver of one loop.
+type driverMaker = func(feed *driver.Feed, clients int) (driver.Driver, error)
+
+func chooseDriver(asked plan.Driver) plan.Driver {
+	switch {
+	case asked != plan.Auto:
+		return asked
+	case socket.HasEpoll:
+		return plan.Epoll
+	}
+	return plan.Portable
+}
+
+// newDrivers is where a plan meets its protocol and its transport.
+func newDrivers(p *plan.Plan, kind plan.Driver, target netip.AddrPort, clock hwclock.Clock) driverMaker {
+	scripts := mqttclient.NewScripts(p, stamp.NewKey(p.RunID, clock.Now()))
+	return func(feed *driver.Feed, clients int) (_ driver.Driver, err error) {
+		if kind == plan.Paho {
+			return pahodriver.New(target, scripts, clock, feed), nil
+		}
+		config := native.Config{
+			NewSession: mqttclient.New(scripts).NewSession, Clock: clock, Feed: feed, Generator: p.Generator, Clients: clients,
+		}
+		if kind == plan.Portable {
+			config.Network = socket.NewPortable(target, clock, &feed.Meter)
+		} else if config.Network, err = socket.NewEpoll(target, clock, &feed.Meter, clients); err != nil {
+			return nil, err
+		}
+		return native.New(config), nil
+	}
+}
+
+// spareThread lets Go run one goroutine besides the loops, even on one core. A
+// loop keeps its thread through short sleeps, and would otherwise have to stand
+// aside for the whole of each journal write.
+func spareThread(loops int) (restore func()) {
+	if runtime.GOMAXPROCS(0) > loops {
+		return func() {}
+	}
+	before := runtime.GOMAXPROCS(loops + 1)
+	return func() { runtime.GOMAXPROCS(before) }
+}

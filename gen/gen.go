@@ -1,0 +1,174 @@
+// Package gen makes traffic and times it. Run takes a plan, a clock and a sink.
+package gen
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"pulsegen/gen/internal/delivery"
+	"pulsegen/gen/internal/engine"
+	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+	"pulsegen/report/usage"
+)
+
+// Options are the parts of a run that are no part of its plan.
+type Options struct {
+	// Version is recorded in the result.
+	Version string
+	// Abandon, when closed, ends the run without draining.
+	Abandon <-chan struct{}
+	// BuiltIn is the server for a plan that has no target.
+	BuiltIn BuiltIn
+}
+
+// BuiltIn is a running built-in server. It should be a process of its own, or
+// its cost counts as the generator's.
+type BuiltIn struct {
+	Target plan.Target
+	PID    int
+}
+
+// Run carries p out, and gives its records to sink. Cancelling ctx ends the load
+// early; the run still drains, and ends its records properly.
+//
+// Whatever the server does is in the records, and is no error. An error means
+// that the plan does not fit this machine, and nothing was sent or written; or
+// that the sink failed, which stops the load.
+func Run(ctx context.Context, p *plan.Plan, clock hwclock.Clock, sink report.Sink, options Options) error {
+	p = withRunID(p)
+	routes := delivery.NewRoutes(p)
+	needs := needsOf(p, routes)
+	if err := needs.Check(); err != nil {
+		return err
+	}
+	header := newHeader(p, &needs, clock, options.Version)
+	if header.Run.BuiltIn = p.Target.IsZero(); header.Run.BuiltIn {
+		p.Target, p.Server.PID = options.BuiltIn.Target, options.BuiltIn.PID
+	}
+	if p.Target.IsZero() {
+		return errors.New("the plan has no target, and no built-in server was given")
+	}
+	address, lookupErr := lookUp(ctx, p.Target)
+	monitor, err := usage.NewMonitor(usage.Subject{Target: address, PID: p.Server.PID, Name: p.Server.Name}, time.Now())
+	if err != nil {
+		return err
+	}
+	header.Run.Target, header.Run.Watch = p.Target.String(), monitor.Watched()
+	if err := sink.Write(report.Record{Header: header}); err != nil {
+		return err
+	}
+
+	user, system := usage.OwnCPU()
+	end := &report.End{}
+	if lookupErr != nil {
+		end.Stopped = lookupErr.Error()
+	} else {
+		run := engine.NewRun(p, routes, clock, needs.Loops)
+		err = drive(ctx, run, newDrivers(p, needs.Driver, address, clock), needs.Loops, options, func(w *report.Window) error {
+			w.Usage, w.Clock = monitor.Sample(time.Now()), clockRecord(clock.Status())
+			return sink.Write(report.Record{Window: w})
+		})
+		load, stopped := run.Outcome()
+		end.Load, end.Stopped = report.Seconds(load.Seconds()), stopped
+	}
+	userAfter, systemAfter := usage.OwnCPU()
+	end.CPU, end.PeakRSS = report.Seconds((userAfter + systemAfter - user - system).Seconds()), usage.PeakRSS()
+	if endErr := sink.Write(report.Record{End: end}); err == nil {
+		err = endErr
+	}
+	return err
+}
+
+// drive runs the loops, and gives each window to record. The loops never wait for that.
+func drive(ctx context.Context, run *engine.Run, drivers driverMaker, count int, options Options, record func(*report.Window) error) (err error) {
+	defer spareThread(count)()
+	loops, err := run.NewLoops(drivers)
+	if err != nil {
+		run.Stop(err.Error())
+		return err
+	}
+	var running sync.WaitGroup
+	defer running.Wait()
+	for _, loop := range loops {
+		running.Go(loop.Run)
+	}
+
+	defer context.AfterFunc(ctx, func() { run.Stop("the run was interrupted") })()
+	over := make(chan struct{})
+	defer close(over)
+	running.Go(func() {
+		select {
+		case <-options.Abandon:
+			run.Abandon("the run was interrupted, and not drained: what was on its way counts as pending or lost")
+		case <-over:
+		}
+	})
+
+	for w := range run.Windows() {
+		if recordErr := record(w); recordErr != nil && err == nil {
+			err = recordErr
+			run.Stop(err.Error())
+		}
+	}
+	return err
+}
+
+// withRunID returns a copy of p, which has an ID even if p has none.
+func withRunID(p *plan.Plan) *plan.Plan {
+	const alphabet = "0123456789abcdefghijklmnopqrstuvwxyz"
+	id := make([]byte, plan.RunIDLength)
+	for i := range id {
+		id[i] = alphabet[rand.IntN(len(alphabet))]
+	}
+	named := *p
+	named.RunID = cmp.Or(p.RunID, string(id))
+	return &named
+}
+
+// lookUp resolves the target once, so that no name server is in the figures.
+func lookUp(ctx context.Context, target plan.Target) (netip.AddrPort, error) {
+	const patience = 5 * time.Second
+	if ip, err := netip.ParseAddr(target.Host); err == nil {
+		return netip.AddrPortFrom(ip.Unmap(), target.Port), nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", target.Host)
+	if err != nil {
+		return netip.AddrPort{}, fmt.Errorf("cannot find the target (%w); check its spelling, or give its IP address", err)
+	}
+	// A name such as localhost has both kinds, and servers listen on IPv4 more often.
+	first := max(slices.IndexFunc(ips, func(ip netip.Addr) bool { return ip.Unmap().Is4() }), 0)
+	return netip.AddrPortFrom(ips[first].Unmap(), target.Port), nil
+}
+
+func newHeader(p *plan.Plan, needs *Needs, clock hwclock.Clock, version string) *report.Header {
+	return &report.Header{
+		Format: report.Format, Plan: p.TOML(), Thresholds: p.Thresholds, Warnings: needs.Warnings,
+		Run: report.Run{
+			ID: p.RunID, Name: p.Name, Title: p.Title, Version: version, Started: clock.Now().Time(),
+			Clients: int64(needs.Clients), Rates: needs.Rates,
+			Duration: report.Seconds(p.Duration.Seconds()), ScaleTime: p.ScaleTime, ScaleLoad: p.ScaleLoad,
+			Driver: string(needs.Driver), Cores: needs.Loops,
+			Tick: report.InMilliseconds(p.Generator.Tick), MaxLag: report.InMilliseconds(p.Generator.MaxLag),
+		},
+	}
+}
+
+func clockRecord(status hwclock.Status) report.Clock {
+	c := report.Clock{Source: status.Source, State: string(status.State)}
+	if status.Bounded {
+		c.ErrorBound = new(report.Microseconds(status.ErrorBound.Microseconds()))
+	}
+	return c
+}

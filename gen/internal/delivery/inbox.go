@@ -1,0 +1,81 @@
+package delivery
+
+import (
+	"slices"
+
+	"pulsegen/gen/internal/stamp"
+	"pulsegen/hwclock"
+)
+
+// Inbox remembers which messages one subscriber has had: for each publisher,
+// the next sequence number, and the gaps below it.
+type Inbox struct {
+	audience *audience
+	next     []stamp.Sequence // as audience.senders
+	gaps     map[int][]gap    // by position in next; oldest first
+}
+
+// gap is the missing messages from first up to, but not including, end.
+type gap struct {
+	first, end stamp.Sequence
+	opened     hwclock.Instant
+}
+
+// arrival is how a message stands to those before it.
+type arrival uint8
+
+const (
+	inOrder arrival = iota
+	overtaken
+	repeated
+)
+
+// record notes a message. Gaps opened before forgetBefore may be given up, so
+// that steady loss does not take ever more memory.
+func (in *Inbox) record(position int, seq stamp.Sequence, now, forgetBefore hwclock.Instant) arrival {
+	ahead := seq.Since(in.next[position])
+	if ahead < 0 {
+		return in.fill(position, seq)
+	}
+	if ahead > 0 {
+		if in.gaps == nil {
+			in.gaps = map[int][]gap{}
+		}
+		gaps := in.gaps[position]
+		for len(gaps) > 0 && gaps[0].opened < forgetBefore {
+			gaps = gaps[1:]
+		}
+		in.gaps[position] = append(gaps, gap{in.next[position], seq, now})
+	}
+	in.next[position] = seq + 1
+	return inOrder
+}
+
+func (in *Inbox) fill(position int, seq stamp.Sequence) arrival {
+	i, missing := in.findGap(position, seq)
+	if !missing {
+		return repeated
+	}
+	gaps := in.gaps[position]
+	g := gaps[i]
+	rest := slices.DeleteFunc([]gap{{g.first, seq, g.opened}, {seq + 1, g.end, g.opened}}, func(g gap) bool { return g.first == g.end })
+	in.gaps[position] = slices.Replace(gaps, i, i+1, rest...)
+	return overtaken
+}
+
+func (in *Inbox) findGap(position int, seq stamp.Sequence) (int, bool) {
+	return slices.BinarySearchFunc(in.gaps[position], seq, func(g gap, seq stamp.Sequence) int {
+		switch {
+		case seq.Since(g.end) >= 0:
+			return -1
+		case seq.Since(g.first) < 0:
+			return 1
+		}
+		return 0
+	})
+}
+
+func (in *Inbox) has(position int, seq stamp.Sequence) bool {
+	_, missing := in.findGap(position, seq)
+	return seq.Since(in.next[position]) < 0 && !missing
+}

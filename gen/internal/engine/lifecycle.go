@@ -1,0 +1,271 @@
+package engine
+
+import (
+	"time"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/pace"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+)
+
+const (
+	firstBackOff   = 100 * time.Millisecond
+	longestBackOff = 2 * time.Second
+	// linger is how long a server has to close first after a DISCONNECT, which
+	// leaves TIME_WAIT on its side and our ports free.
+	linger = 250 * time.Millisecond
+)
+
+func (l *Loop) fireTimers(now hwclock.Instant) (fired int) {
+	for ; fired < batch && l.clients.nextTimer() <= now; fired++ {
+		id := l.clients.heap[0]
+		c := &l.clients.all[id]
+		due := c.timer
+		l.clients.setTimer(id, hwclock.Never)
+		switch {
+		case c.state == offline:
+			l.dial(id, due, false)
+		case c.state == leaving:
+			l.driver.HalfClose(id)
+		case c.state == online && l.stage == releasing:
+			if c.released = true; !c.pinging {
+				l.leave(id, due, false)
+			}
+		default:
+			l.keepAlive(id, now)
+		}
+	}
+	return fired
+}
+
+// dial starts a connection. The Connect is scheduled with it, and enters the
+// table when the transport is up.
+func (l *Loop) dial(id driver.Client, due hwclock.Instant, ofLoad bool) {
+	l.meter.schedule(driver.Connect)
+	l.enter(id, dialing)
+	l.send(l.schedule(id, driver.Dial, due, ofLoad), 0, false, l.clock.Now())
+}
+
+// progress moves a connection on after one of its own operations has ended.
+func (l *Loop) progress(o *op, e *driver.Event) {
+	id, c := o.client, &l.clients.all[o.client]
+	switch o.kind {
+	case driver.Dial:
+		l.dialed(o, e)
+	case driver.Connect:
+		if e.Cause != "" {
+			l.drop(id, e.Cause, e.At)
+		} else if c.state == greeting {
+			l.greeted(id, e, o.ofLoad)
+		}
+	case driver.Subscribe:
+		l.subscribed(id, e)
+	case driver.KeepAlive:
+		c.pinging = false
+		if e.Cause == report.Timeout && c.lastHeard < o.sent {
+			l.drop(id, report.NoPingResponse, e.At)
+		} else if c.released && c.state == online {
+			l.leave(id, e.At, false)
+		}
+	case driver.Disconnect:
+		l.drop(id, e.Cause, e.At)
+	default:
+	}
+}
+
+func (l *Loop) dialed(o *op, e *driver.Event) {
+	if e.Cause != "" {
+		l.meter.fail(driver.Connect, e.Cause)
+		l.drop(o.client, e.Cause, e.At)
+		return
+	}
+	l.enter(o.client, greeting)
+	ref := l.ops.add(op{due: o.due, client: o.client, kind: driver.Connect, ofLoad: o.ofLoad})
+	if l.send(ref, 0, false, l.clock.Now()) != "" {
+		// The server hung up before we could speak.
+		l.ops.remove(ref)
+		l.meter.fail(driver.Connect, report.ConnectionClosed)
+	}
+}
+
+func (l *Loop) greeted(id driver.Client, e *driver.Event, ofLoad bool) {
+	c := &l.clients.all[id]
+	l.run.reached.Store(true)
+	if l.feed.Unfit != "" && l.stage == connecting {
+		l.run.Stop(l.feed.Unfit)
+	}
+	l.enter(id, subscribing)
+	if l.groupOf(c).churns() {
+		l.leave(id, e.At, ofLoad)
+		return
+	}
+	c.keepAlive, c.subscriptionsLeft = e.KeepAlive, 0
+	if !e.Resumed || !c.wasReady {
+		c.subscriptionsLeft = int32(len(l.groupOf(c).MQTT.Subscribe))
+	}
+	if c.subscriptionsLeft == 0 {
+		l.becomeReady(id, e.At)
+		return
+	}
+	for filter := range int(c.subscriptionsLeft) {
+		// NotConnected means that a Closed event is on its way.
+		if held := l.sendNow(l.schedule(id, driver.Subscribe, e.At, false), filter); held != "" && held != report.NotConnected {
+			c.banned = true // the server's limits rule the subscription out
+			l.leave(id, e.At, false)
+			return
+		}
+	}
+}
+
+func (l *Loop) subscribed(id driver.Client, e *driver.Event) {
+	c := &l.clients.all[id]
+	switch {
+	case c.state != subscribing:
+	case e.Cause == "":
+		if c.subscriptionsLeft--; c.subscriptionsLeft == 0 {
+			l.becomeReady(id, e.At)
+		}
+	case e.Kind == driver.Answered && e.Cause != report.Timeout:
+		c.banned = true // asking again would be refused again
+		l.leave(id, e.At, false)
+	default:
+		l.drop(id, e.Cause, e.At)
+	}
+}
+
+func (l *Loop) becomeReady(id driver.Client, now hwclock.Instant) {
+	c := &l.clients.all[id]
+	l.enter(id, online)
+	if c.lostAt != 0 {
+		l.meter.reconnect.Record(now.Sub(c.lostAt))
+	}
+	l.noteTried(c)
+	if !c.wasReady {
+		l.unready--
+	}
+	c.wasReady, c.failures, c.lostAt = true, 0, 0
+	if l.stage == releasing {
+		l.leave(id, now, false)
+		return
+	}
+	l.keepAlive(id, now)
+	l.sendWaiting(id)
+}
+
+func (l *Loop) noteTried(c *client) {
+	if !c.tried {
+		c.tried = true
+		l.untried--
+	}
+}
+
+// keepAlive pings after three quarters of the keep-alive time without sending,
+// which the server would punish, or without hearing, which may be a dead link.
+func (l *Loop) keepAlive(id driver.Client, now hwclock.Instant) {
+	c := &l.clients.all[id]
+	if c.state != online || c.keepAlive == 0 {
+		return
+	}
+	period := c.keepAlive / 4 * 3
+	due := min(c.lastSent, c.lastHeard).Add(period)
+	if due <= now {
+		if !c.pinging {
+			c.pinging = l.sendNow(l.schedule(id, driver.KeepAlive, due, false), 0) == ""
+		}
+		due = now.Add(period)
+	}
+	l.clients.setTimer(id, due)
+}
+
+func (l *Loop) leave(id driver.Client, due hwclock.Instant, ofLoad bool) {
+	l.enter(id, leaving)
+	if held := l.sendNow(l.schedule(id, driver.Disconnect, due, ofLoad), 0); held != "" {
+		l.drop(id, held, due)
+		return
+	}
+	l.clients.setTimer(id, l.clock.Now().Add(min(linger, l.plan.Timeout/2)))
+}
+
+// drop closes a connection from our side, for a failure.
+func (l *Loop) drop(id driver.Client, cause report.Cause, now hwclock.Instant) {
+	if l.clients.all[id].state != offline {
+		l.driver.Close(id, cause)
+		l.disconnected(id, cause, now)
+	}
+}
+
+// hangUp closes a connection that is no longer wanted, and blames nobody.
+func (l *Loop) hangUp(id driver.Client, now hwclock.Instant) {
+	l.enter(id, leaving)
+	l.drop(id, report.ConnectionClosed, now)
+}
+
+// disconnected follows every end of a connection, and arranges the next.
+func (l *Loop) disconnected(id driver.Client, cause report.Cause, now hwclock.Instant) {
+	c := &l.clients.all[id]
+	g, was := l.groupOf(c), c.state
+	switch was {
+	case offline:
+		return
+	case dialing, greeting:
+		l.run.attemptFailed(cause, now)
+	case subscribing, online:
+		l.meter.clients.Lost.Add(cause, 1)
+	case leaving:
+	}
+	if was == online {
+		c.lostAt = now
+	}
+	l.enter(id, offline)
+	l.clients.setTimer(id, hwclock.Never)
+	c.held = report.NotConnected
+	if g.churns() {
+		if int(c.who.Member) >= g.Clients {
+			g.extras = append(g.extras, id)
+		}
+		return
+	}
+	l.noteTried(c)
+	// Knocking again with a refused login can lock an account.
+	c.banned = c.banned || !g.Reconnect || was == greeting && cause.Final()
+	switch {
+	case c.banned && !c.wasReady:
+		l.unready--
+	case !c.banned && l.stage < releasing:
+		l.clients.setTimer(id, now.Add(l.backOff(c)))
+	}
+}
+
+// backOff doubles with each failure. A random part spreads the clients over the
+// time that connecting them all takes, so that they do not come back as one.
+func (l *Loop) backOff(c *client) time.Duration {
+	wait := min(firstBackOff<<c.failures, longestBackOff)
+	if wait < longestBackOff {
+		c.failures++
+	}
+	spread := pace.Constant(l.plan.ConnectRate).Due(float64(len(l.clients.all) * len(l.run.peers)))
+	return wait + time.Duration(l.random.Float64()*float64(spread))
+}
+
+// enter changes a client's state, and keeps the counts that depend on it.
+func (l *Loop) enter(id driver.Client, next state) {
+	c := &l.clients.all[id]
+	change := func(is func(state) bool) (delta int) {
+		if is(next) {
+			delta++
+		}
+		if is(c.state) {
+			delta--
+		}
+		return delta
+	}
+	l.open += change(func(s state) bool { return s != offline })
+	l.handshakes += change(func(s state) bool { return s == dialing || s == leaving })
+	// A client counts as connected from its CONNACK to its DISCONNECT.
+	if delta := int64(change(func(s state) bool { return s == subscribing || s == online })); delta != 0 {
+		l.meter.clients.Connected += delta
+		l.meter.clients.Peak = max(l.meter.clients.Peak, l.run.connected.Add(delta))
+	}
+	c.state = next
+}

@@ -1,0 +1,172 @@
+package engine
+
+import (
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/stamp"
+	"pulsegen/gen/pace"
+	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+)
+
+// group is this loop's share of a group of the plan.
+type group struct {
+	*plan.Group
+	op          driver.Op // what falls due
+	share       pace.Share
+	firstSender stamp.Sender
+	firstClient driver.Client
+
+	schedule *pace.Schedule
+	due      hwclock.Instant // of the next operation; Never if there is none
+	client   driver.Client   // who makes it
+
+	// A churning group takes on extra clients while its own are still connected.
+	members int
+	extras  []driver.Client // those that are free
+}
+
+var loadOps = map[plan.Op]driver.Op{
+	plan.Publish: driver.Publish, plan.Connect: driver.Dial, plan.Ping: driver.Ping, plan.Subscribe: driver.Subscribe,
+}
+
+func (g *group) churns() bool { return g.Op == plan.Connect }
+
+// addGroups deals the plan's clients out to the loops in turn.
+func (l *Loop) addGroups() {
+	loops, first := len(l.run.peers), 0
+	l.clients.reserve(l.plan.Clients()/loops + 1)
+	l.groups = make([]group, len(l.plan.Groups))
+	for i := range l.groups {
+		g := &l.groups[i]
+		*g = group{
+			Group: &l.plan.Groups[i], op: loadOps[l.plan.Groups[i].Op], due: hwclock.Never,
+			share:       pace.Share{Index: (l.index + loops - first%loops) % loops, Of: loops},
+			firstSender: stamp.Sender(first), firstClient: driver.Client(len(l.clients.all)),
+		}
+		for range g.share.Size(g.Clients) {
+			l.addClient(i)
+		}
+		first += g.Clients
+		// In QoS 2 the clock runs while we turn a PUBREC into a PUBREL.
+		l.relays = l.relays || g.Op == plan.Publish && g.MQTT.QoS == 2
+	}
+}
+
+func (l *Loop) addClient(groupIndex int) driver.Client {
+	g := &l.groups[groupIndex]
+	member := g.share.Member(g.members)
+	g.members++
+	return l.clients.add(client{
+		who:   driver.Who{Group: int32(groupIndex), Member: int32(member)},
+		inbox: l.ledger.Open(groupIndex, member),
+	})
+}
+
+func (l *Loop) groupOf(c *client) *group { return &l.groups[c.who.Group] }
+
+func (l *Loop) senderOf(c *client) stamp.Sender {
+	return l.groupOf(c).firstSender + stamp.Sender(c.who.Member)
+}
+
+// scheduleConnects spreads the standing clients of all loops at the plan's connect rate.
+func (l *Loop) scheduleConnects(start hwclock.Instant) {
+	before := 0
+	for i := range l.groups {
+		g := &l.groups[i]
+		if g.churns() {
+			continue
+		}
+		for j := range g.members {
+			due := pace.Constant(l.plan.ConnectRate).Due(float64(before + g.share.Member(j)))
+			l.clients.setTimer(g.firstClient+driver.Client(j), start.Add(due))
+		}
+		before += g.Clients
+		l.untried += g.members
+		l.unready += g.members
+	}
+}
+
+func (l *Loop) beginLoad(start hwclock.Instant) {
+	l.stage, l.loadStart = loading, start
+	for i := range l.groups {
+		if g := &l.groups[i]; g.Profile != nil {
+			g.schedule = pace.NewSchedule(pace.Load{
+				Profile: g.Profile, Duration: l.plan.Duration, Clients: g.Clients,
+				Arrivals: g.Arrivals, Seed: l.plan.Seed*(plan.MaxGroups+1) + uint64(i),
+			}, g.share)
+			l.step(g)
+		}
+	}
+}
+
+// step moves g on to its next operation.
+func (l *Loop) step(g *group) {
+	g.due = hwclock.Never
+	if after, client, ok := g.schedule.Next(); ok {
+		g.due, g.client = l.loadStart.Add(after), g.firstClient+driver.Client(client)
+	}
+}
+
+// nextGroup returns the group whose operation is due first, or nil if the load has no more.
+func (l *Loop) nextGroup() (next *group) {
+	earliest := l.run.loadEnd()
+	for i := range l.groups {
+		if g := &l.groups[i]; g.due < earliest {
+			next, earliest = g, g.due
+		}
+	}
+	return next
+}
+
+// startDue starts up to limit operations that are due by now and before edge.
+// The schedule is the only thing that decides when: no answer is ever awaited.
+func (l *Loop) startDue(now, edge hwclock.Instant, limit int) (started int) {
+	for g := l.nextGroup(); g != nil && g.due <= now && g.due < edge && started < limit; g = l.nextGroup() {
+		if now.Sub(g.due) > max(l.plan.Timeout, l.plan.Generator.MaxLag) {
+			l.skip(g)
+			continue
+		}
+		now = l.clock.Now()
+		l.meter.recordLag(now.Sub(g.due), l.plan.Generator.MaxLag, &l.feed.Meter)
+		if g.churns() {
+			l.dial(l.freeClient(g), g.due, true)
+		} else {
+			l.submit(l.schedule(g.client, g.op, g.due, true), now)
+		}
+		l.step(g)
+		started++
+	}
+	return started
+}
+
+// skip counts an operation that the generator never got to.
+func (l *Loop) skip(g *group) {
+	kind := g.op
+	if g.churns() {
+		kind = driver.Connect
+	}
+	l.meter.schedule(kind)
+	l.meter.unsent(kind, report.GeneratorLate)
+	l.step(g)
+}
+
+func (l *Loop) skipSchedule() {
+	for g := l.nextGroup(); g != nil; g = l.nextGroup() {
+		l.skip(g)
+	}
+}
+
+// freeClient returns the client whose turn it is or, if that is still busy with
+// its last connection, an extra one: a slow server must not lower the rate.
+func (l *Loop) freeClient(g *group) driver.Client {
+	if l.clients.all[g.client].state == offline {
+		return g.client
+	}
+	if last := len(g.extras) - 1; last >= 0 {
+		id := g.extras[last]
+		g.extras = g.extras[:last]
+		return id
+	}
+	return l.addClient(int(l.clients.all[g.client].who.Group))
+}

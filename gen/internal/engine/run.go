@@ -1,0 +1,223 @@
+// Package engine carries a plan out: it starts each operation when it is due,
+// times it, and counts it exactly once. It knows no protocol and no socket.
+package engine
+
+import (
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"pulsegen/gen/internal/delivery"
+	"pulsegen/gen/internal/stamp"
+	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+)
+
+// Run is what the loops of one run share. Each loop drives its own clients, and
+// they meet here only to change phase together.
+type Run struct {
+	plan   *plan.Plan
+	clock  hwclock.Clock
+	routes *delivery.Routes
+	start  hwclock.Instant
+
+	// The loops read these in every round.
+	loadStart instant // 0 until all loops are ready
+	stopAt    instant // 0 unless the run was stopped
+	abandoned atomic.Bool
+	reached   atomic.Bool // some connection has succeeded
+	refused   atomic.Bool // some has failed
+	connected atomic.Int64
+
+	windowsReady chan struct{}
+
+	mu         sync.Mutex
+	peers      []peer
+	stopped    string
+	refusals   report.Counts // of connections, until one succeeds
+	refusedAt  hwclock.Instant
+	firstRound int64 // failures that prove the server out of reach
+}
+
+type instant struct{ atomic.Int64 }
+
+func (i *instant) get() hwclock.Instant  { return hwclock.Instant(i.Load()) }
+func (i *instant) set(t hwclock.Instant) { i.Store(int64(t)) }
+
+// peer is what one loop has told the others, and they it.
+type peer struct {
+	ready    bool  // for the load
+	answered bool  // it awaits no operation of the load
+	balance  int64 // of its ledger
+	settled  bool  // it will send no more failed publishes
+	mail     []stamp.Stamp
+	hasMail  atomic.Bool
+	windows  []*report.Window
+	finished bool
+}
+
+// NewRun prepares a run of p on the given number of loops.
+func NewRun(p *plan.Plan, routes *delivery.Routes, clock hwclock.Clock, loops int) *Run {
+	r := &Run{plan: p, clock: clock, routes: routes, peers: make([]peer, loops), windowsReady: make(chan struct{}, 1)}
+	for i := range p.Groups {
+		if g := &p.Groups[i]; g.Op == plan.Connect {
+			r.firstRound += 20
+		} else {
+			r.firstRound += int64(g.Clients)
+		}
+	}
+	return r
+}
+
+// Stop ends the load now; the run then drains as usual. It does nothing if the load is over.
+func (r *Run) Stop(reason string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.stop(reason)
+}
+
+func (r *Run) stop(reason string) {
+	now := r.clock.Now()
+	if start := r.loadStart.get(); r.stopped == "" && (start == 0 || now < start.Add(r.plan.Duration)) {
+		r.stopped = reason
+		r.stopAt.set(now)
+	}
+}
+
+// Abandon ends the run without waiting for anything.
+func (r *Run) Abandon(reason string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.stop(reason)
+	r.stopped = reason
+	r.abandoned.Store(true)
+}
+
+// Outcome returns, once the loops are done, how long the load lasted and why it
+// was cut short, if it was.
+func (r *Run) Outcome() (load time.Duration, stopped string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.stopped == "" && !r.reached.Load() && len(r.refusals) > 0 {
+		r.stopped = r.unreachable()
+	}
+	if start := r.loadStart.get(); start != 0 {
+		load = max(r.loadEnd().Sub(start), 0)
+	}
+	return load, r.stopped
+}
+
+// loadEnd is Never until it is known.
+func (r *Run) loadEnd() hwclock.Instant {
+	if stop := r.stopAt.get(); stop != 0 {
+		return stop
+	}
+	if start := r.loadStart.get(); start != 0 {
+		return start.Add(r.plan.Duration)
+	}
+	return hwclock.Never
+}
+
+// attemptFailed and checkReach stop a run whose server takes no connection at all.
+func (r *Run) attemptFailed(cause report.Cause, now hwclock.Instant) {
+	if r.reached.Load() {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.refused.Swap(true) {
+		r.refusedAt = now
+	}
+	r.refusals.Add(cause, 1)
+}
+
+func (r *Run) checkReach(now hwclock.Instant) {
+	// A refusal can be quicker than an acceptance, so the first is not enough.
+	const patience = time.Second
+	if r.reached.Load() || !r.refused.Load() {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.stopped == "" && (r.refusals.Total() >= r.firstRound || now.Sub(r.refusedAt) >= patience) {
+		r.stop(r.unreachable())
+	}
+}
+
+func (r *Run) unreachable() string {
+	cause := r.refusals.Ranked()[0]
+	text := fmt.Sprintf("no client could connect to %s (%s)", r.plan.Target, cause)
+	if advice := cause.Advice(); advice != "" {
+		text += ": " + advice
+	}
+	return text
+}
+
+// beReady runs prepare in turn with the other loops. When the last is ready, the
+// load is set to begin on a whole second, so that its windows are whole too.
+func (r *Run) beReady(loop int, prepare func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	prepare()
+	r.peers[loop].ready = true
+	if r.stopped == "" && r.all(func(p *peer) bool { return p.ready }) {
+		r.loadStart.set(r.clock.Now().Add(2 * peerInterval).NextSecond())
+	}
+}
+
+func (r *Run) all(holds func(*peer) bool) bool {
+	for i := range r.peers {
+		if !holds(&r.peers[i]) {
+			return false
+		}
+	}
+	return true
+}
+
+// post tells every loop of a publish that was sent but not acknowledged.
+func (r *Run) post(s stamp.Stamp) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for i := range r.peers {
+		p := &r.peers[i]
+		p.mail, p.answered = append(p.mail, s), false
+		p.hasMail.Store(true)
+	}
+}
+
+// collect swaps a loop's mail for an empty slice to reuse.
+func (r *Run) collect(loop int, spare []stamp.Stamp) []stamp.Stamp {
+	p := &r.peers[loop]
+	if !p.hasMail.Load() {
+		return spare[:0]
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	mail := p.mail
+	p.mail = spare[:0]
+	p.hasMail.Store(false)
+	return mail
+}
+
+// drained takes a loop's state, and reports whether nothing is on its way to any loop.
+func (r *Run) drained(loop int, answered bool, balance int64) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	own := &r.peers[loop]
+	own.answered, own.balance = answered && len(own.mail) == 0, balance
+	var missing int64
+	for i := range r.peers {
+		missing += r.peers[i].balance
+	}
+	return missing <= 0 && r.all(func(p *peer) bool { return p.answered })
+}
+
+// settle records that a loop has given up on what it awaited, and reports whether all have.
+func (r *Run) settle(loop int) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.peers[loop].settled = true
+	return r.all(func(p *peer) bool { return p.settled })
+}

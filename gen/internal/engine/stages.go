@@ -1,0 +1,112 @@
+package engine
+
+import (
+	"time"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/pace"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+)
+
+// stage is how far a loop has come.
+type stage uint8
+
+const (
+	connecting stage = iota
+	awaitingLoad
+	loading
+	draining
+	releasing
+	finished
+)
+
+// slowestRelease keeps a run with a gentle connect rate from taking as long to end.
+const slowestRelease pace.Rate = 2000
+
+// advance moves on through every stage whose end has come.
+func (l *Loop) advance(now, heardUpTo hwclock.Instant) {
+	l.run.checkReach(now)
+	if l.run.abandoned.Load() && l.stage < releasing {
+		l.beginRelease(now)
+	}
+	stopped := l.run.stopAt.get() != 0
+	if l.stage == connecting && !stopped {
+		l.checkSetUp(now)
+	}
+	if start := l.run.loadStart.get(); l.stage == awaitingLoad && start != 0 {
+		l.beginLoad(start)
+	}
+	if l.stage < loading && stopped {
+		l.run.drained(l.index, true, 0)
+		l.beginRelease(now)
+	}
+	if end := l.run.loadEnd(); l.stage == loading && now >= end {
+		l.checkLoadEnd(now, end)
+	}
+	if l.stage == draining && (l.run.drained(l.index, l.ops.ofLoad == 0, l.ledger.Balance()) || heardUpTo > l.deadline) {
+		l.expire(heardUpTo)
+		l.beginRelease(now)
+	}
+	if l.stage == releasing && (l.run.settle(l.index) && l.open == 0 || l.run.abandoned.Load()) {
+		l.stage = finished
+	}
+}
+
+// checkSetUp waits for every client to be connected and subscribed. After each
+// has had a try, those that failed get one time-out more to succeed.
+func (l *Loop) checkSetUp(now hwclock.Instant) {
+	if l.untried == 0 && l.deadline == hwclock.Never {
+		l.deadline = now.Add(l.plan.Timeout)
+	}
+	if l.unready > 0 && now < l.deadline {
+		return
+	}
+	l.stage = awaitingLoad
+	var absent []driver.Client
+	for id := range l.clients.all {
+		if c := &l.clients.all[id]; c.inbox != nil && !c.wasReady {
+			absent = append(absent, driver.Client(id))
+			c.banned = true
+			l.drop(driver.Client(id), report.Timeout, now)
+			l.clients.setTimer(driver.Client(id), hwclock.Never)
+		}
+	}
+	if len(absent) > 0 {
+		l.feed.Note("subscribers that had no subscription when the load began were left out of it")
+	}
+	l.run.beReady(l.index, func() {
+		for _, id := range absent {
+			l.ledger.Withdraw(l.clients.all[id].inbox)
+			l.clients.all[id].inbox = nil
+		}
+	})
+}
+
+// checkLoadEnd lets a loop that is a little behind finish its schedule. The
+// drain then lasts until the last of those operations has timed out.
+func (l *Loop) checkLoadEnd(now, end hwclock.Instant) {
+	if l.nextGroup() != nil && now < end.Add(l.plan.Generator.MaxLag) {
+		return
+	}
+	l.skipSchedule()
+	l.stage, l.deadline = draining, l.clock.Now().Add(l.plan.Timeout)
+}
+
+// beginRelease gives up on the load's remains, and has every client disconnect.
+func (l *Loop) beginRelease(now hwclock.Instant) {
+	l.skipSchedule()
+	l.stage = releasing
+	l.giveUp(now)
+	gap := time.Duration(float64(len(l.run.peers)) * float64(time.Second) / float64(max(l.plan.ConnectRate, slowestRelease)))
+	for id := range l.clients.all {
+		switch l.clients.all[id].state {
+		case online:
+			l.clients.setTimer(driver.Client(id), now)
+			now = now.Add(gap)
+		case offline:
+			l.clients.setTimer(driver.Client(id), hwclock.Never)
+		case dialing, greeting, subscribing, leaving:
+		}
+	}
+}

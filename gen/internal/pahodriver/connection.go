@@ -1,0 +1,243 @@
+package pahodriver
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"sync/atomic"
+	"time"
+
+	"github.com/eclipse/paho.golang/packets"
+	"github.com/eclipse/paho.golang/paho"
+	"github.com/eclipse/paho.golang/paho/log"
+
+	"pulsegen/gen/internal/delivery"
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/mqttclient"
+	"pulsegen/gen/mqtt"
+	"pulsegen/hwclock"
+	"pulsegen/report"
+)
+
+const (
+	jobRoom = 64
+	// The engine keeps the time-outs, so paho's must never come first.
+	pahoTimeout = 24 * time.Hour
+	// paho reserves memory by its Receive Maximum, which only subscribers have use for.
+	smallReceiveMaximum = 16
+)
+
+// connection is one life of a paho.Client. One goroutine does its jobs, so that
+// messages leave in order, and posts what comes of them to the loop.
+type connection struct {
+	driver *Driver
+	client *client // only its id, script, member and session may be used off the loop
+	jobs   chan func()
+	// starved is set while the loop waits for room in jobs.
+	starved atomic.Bool
+	ctx     context.Context
+	cancel  context.CancelCauseFunc
+
+	socket *guardedConn
+	paho   *paho.Client
+}
+
+// causeError carries a report.Cause through a context.
+type causeError report.Cause
+
+func (e causeError) Error() string { return string(e) }
+
+func newConnection(d *Driver, c *client) *connection {
+	ctx, cancel := context.WithCancelCause(context.Background())
+	return &connection{driver: d, client: c, jobs: make(chan func(), jobRoom), ctx: ctx, cancel: cancel}
+}
+
+func (c *connection) close(cause report.Cause) { c.cancel(causeError(cause)) }
+
+// abortion waits until the loop has closed the connection, and returns its cause.
+func (c *connection) abortion() report.Cause {
+	<-c.ctx.Done()
+	return report.Cause(context.Cause(c.ctx).Error())
+}
+
+func (c *connection) hasRoom(patient bool) bool {
+	limit := jobRoom
+	if patient {
+		limit /= 2
+	}
+	if len(c.jobs) >= limit {
+		c.starved.Store(true) // before looking again, so that run cannot miss it
+	}
+	return len(c.jobs) < limit
+}
+
+// post has the loop run work with the present time, unless the connection is closed by then.
+func (c *connection) post(work func(now hwclock.Instant)) {
+	now := c.driver.clock.Now()
+	c.driver.mail.Post(func() {
+		if c.client.conn == c {
+			work(now)
+		}
+	})
+}
+
+func (c *connection) end(cause report.Cause) {
+	c.post(func(now hwclock.Instant) { c.driver.ended(c.client, cause, now) })
+}
+
+func (c *connection) run() {
+	dialer := net.Dialer{KeepAlive: -1}
+	socket, err := dialer.DialTCP(c.ctx, "tcp", netip.AddrPort{}, c.driver.target)
+	if err != nil {
+		c.end(driver.CauseOf(err))
+		return
+	}
+	c.socket = &guardedConn{TCPConn: socket, limit: c.client.script.MaxPacket}
+	context.AfterFunc(c.ctx, func() { _ = socket.Close() })
+	c.post(func(now hwclock.Instant) { c.driver.opened(c.client, driver.Event{At: now}) })
+	for c.ctx.Err() == nil || len(c.jobs) > 0 { // jobs that are left fail, and are counted
+		select {
+		case job := <-c.jobs:
+			if job(); c.starved.Swap(false) {
+				c.post(func(hwclock.Instant) { c.driver.tell(c.client, driver.Event{Kind: driver.Ready}) })
+			}
+		case <-c.ctx.Done():
+		}
+	}
+}
+
+func (c *connection) connect() {
+	c.paho = paho.NewClient(paho.ClientConfig{
+		Conn: c.socket, Session: watchedSession{c.client.session}, PingHandler: pinger{c}, PacketTimeout: pahoTimeout,
+		OnPublishReceived: []func(paho.PublishReceived) (bool, error){c.received},
+		OnClientError:     c.failed,
+		OnServerDisconnect: func(d *paho.Disconnect) {
+			if d.Properties != nil {
+				c.noteReason(d.ReasonCode, d.Properties.ReasonString)
+			}
+			c.end(mqttclient.DisconnectCause(mqtt.Reason(d.ReasonCode)))
+		},
+	})
+	request := c.connectPacket()
+	sent := c.driver.clock.Now()
+	answer, err := c.paho.Connect(c.ctx, request)
+	switch {
+	case answer != nil && mqtt.Reason(answer.ReasonCode).Failed():
+		c.end(c.noteReason(answer.ReasonCode, answer.Properties.ReasonString))
+	case err != nil:
+		c.failed(err)
+	default:
+		c.post(func(now hwclock.Instant) { c.connected(answer, sent, now) })
+	}
+}
+
+func (c *connection) connectPacket() *paho.Connect {
+	script, member := c.client.script, c.client.member
+	m := &script.MQTT
+	p := &paho.Connect{
+		ClientID: script.ClientID.For(member), CleanStart: m.CleanSession, KeepAlive: uint16(m.KeepAlive / time.Second),
+		UsernameFlag: m.User != "", Username: script.User.For(member),
+		PasswordFlag: m.Password.IsSet(), Password: []byte(m.Password.Reveal()),
+		Properties: &paho.ConnectProperties{
+			RequestProblemInfo:    true,
+			MaximumPacketSize:     new(uint32(script.MaxPacket)),
+			SessionExpiryInterval: new(uint32(m.SessionExpiry / time.Second)),
+		},
+	}
+	if len(m.Subscribe) == 0 {
+		p.Properties.ReceiveMaximum = new(uint16(smallReceiveMaximum))
+	}
+	if m.Will.Topic != "" {
+		p.WillMessage = &paho.WillMessage{Topic: script.WillTopic.For(member), Payload: []byte(m.Will.Payload), QoS: byte(m.Will.QoS), Retain: m.Will.Retain}
+	}
+	return p
+}
+
+// connected runs on the loop.
+func (c *connection) connected(answer *paho.Connack, sent, now hwclock.Instant) {
+	limits, stated := c.client.script.Unlimited(), answer.Properties
+	limits.Retain, limits.Wildcards = stated.RetainAvailable, stated.WildcardSubAvailable
+	if stated.ServerKeepAlive != nil {
+		limits.KeepAlive = time.Duration(*stated.ServerKeepAlive) * time.Second
+	}
+	if stated.ReceiveMaximum != nil {
+		limits.ReceiveMaximum = *stated.ReceiveMaximum
+	}
+	if stated.MaximumPacketSize != nil {
+		limits.MaxPacket = *stated.MaximumPacketSize
+	}
+	if stated.MaximumQoS != nil {
+		limits.MaxQoS = mqtt.QoS(*stated.MaximumQoS)
+	}
+	var advice string
+	if c.client.objection, advice = c.client.script.Objection(c.client.member, limits); advice != "" {
+		c.driver.feed.Unfit = advice
+	}
+	if c.client.receiveMaximum = int(limits.ReceiveMaximum); answer.SessionPresent {
+		c.driver.feed.Resent += int64(c.client.inFlight)
+	}
+	c.driver.opened(c.client, driver.Event{At: now, Sent: sent, Resumed: answer.SessionPresent, KeepAlive: limits.KeepAlive})
+}
+
+func (c *connection) failed(err error) {
+	violation, bad := errors.AsType[*mqtt.Violation](err)
+	cause := driver.CauseOf(err)
+	if _, ofSocket := errors.AsType[net.Error](err); bad {
+		cause = report.Cause(violation.Reason.String())
+	} else if !ofSocket && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		cause, bad = report.Cause(mqtt.ProtocolError.String()), true
+	}
+	if bad {
+		c.post(func(hwclock.Instant) { c.driver.feed.Note("the server sent a bad packet: " + err.Error()) })
+	}
+	c.end(cause)
+}
+
+// noteReason returns the name of a reason code that is a failure, and otherwise "".
+func (c *connection) noteReason(code byte, words string) report.Cause {
+	reason := mqtt.Reason(code)
+	if !reason.Failed() {
+		return ""
+	}
+	c.driver.mail.Post(func() { c.client.script.NoteReason(c.driver.feed, reason, words) })
+	return report.Cause(reason.String())
+}
+
+func (c *connection) received(r paho.PublishReceived) (handled bool, _ error) {
+	m := delivery.Message{At: c.driver.clock.Now(), Size: len(r.Packet.Payload)}
+	m.Stamp, m.Live = c.client.script.Key.Read(r.Packet.Payload)
+	m.Live = m.Live && !r.Packet.Retain
+	c.driver.mail.Post(func() {
+		c.driver.feed.UserStamps++
+		c.driver.feed.Deliver(c.client.id, &m)
+	})
+	return true, nil
+}
+
+// ping and disconnect write paho's packets directly: its client has no call for
+// a single ping, and closes after a DISCONNECT without waiting for the server.
+// A failed write shows when the connection is read.
+
+func (c *connection) ping() { _, _ = packets.NewControlPacket(packets.PINGREQ).WriteTo(c.socket) }
+
+func (c *connection) disconnect() { _, _ = (&paho.Disconnect{}).Packet().WriteTo(c.socket) }
+
+// pinger hears paho's PINGRESPs. The engine decides when to ping.
+type pinger struct{ *connection }
+
+func (pinger) Run(context.Context, net.Conn, uint16) error { return nil }
+func (pinger) PacketSent()                                 {}
+func (pinger) PacketReceived()                             {}
+func (pinger) SetDebug(log.Logger)                         {}
+
+func (p pinger) PingResp() {
+	p.post(func(now hwclock.Instant) {
+		var ticket driver.Ticket // none makes it a stray
+		if c := p.client; len(c.pings) > 0 {
+			ticket, c.pings = c.pings[0], c.pings[1:]
+		}
+		p.driver.tell(p.client, driver.Event{Kind: driver.Answered, Ticket: ticket, At: now})
+	})
+}

@@ -1,0 +1,48 @@
+package pahodriver
+
+import (
+	"net"
+	"slices"
+	"sync"
+
+	"pulsegen/gen/mqtt"
+)
+
+// guardedConn lets only whole, well-formed packets through to paho, which would
+// allocate whatever length a header claims. Its mutex is for paho's writers.
+type guardedConn struct {
+	*net.TCPConn
+	sync.Mutex
+	limit   int
+	buffer  []byte
+	checked int // bytes at the start of buffer that may be read
+}
+
+func (g *guardedConn) Read(p []byte) (int, error) {
+	for g.checked == 0 {
+		frame, err := mqtt.Frame(g.buffer, g.limit)
+		switch {
+		case frame != nil:
+			var packet mqtt.Packet
+			if err = packet.Decode(frame, mqtt.V5); err == nil {
+				g.checked = len(frame)
+			}
+		case err == nil:
+			err = g.fill()
+		}
+		if err != nil {
+			return 0, err
+		}
+	}
+	n := copy(p, g.buffer[:g.checked])
+	g.buffer, g.checked = g.buffer[n:], g.checked-n
+	return n, nil
+}
+
+func (g *guardedConn) fill() error {
+	const leastRoom = 512
+	g.buffer = slices.Grow(g.buffer, leastRoom)
+	n, err := g.TCPConn.Read(g.buffer[len(g.buffer):cap(g.buffer)])
+	g.buffer = g.buffer[:len(g.buffer)+n]
+	return err
+}

@@ -1,0 +1,104 @@
+package pahodriver
+
+import (
+	"context"
+	"slices"
+
+	"github.com/eclipse/paho.golang/packets"
+	"github.com/eclipse/paho.golang/paho"
+	"github.com/eclipse/paho.golang/paho/session"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/mqtt"
+	"pulsegen/report"
+)
+
+// watchedSession gives a caller the channel on which paho delivers an answer.
+// paho's own choice is to block until the answer, or never to hear it; neither
+// lets messages leave in order and on schedule.
+type watchedSession struct{ session.SessionManager }
+
+// answerKey holds, in a context, where to put that channel.
+type answerKey struct{}
+
+func (s watchedSession) AddToSession(ctx context.Context, p session.Packet) (<-chan packets.ControlPacket, error) {
+	answer, err := s.SessionManager.AddToSession(ctx, p)
+	if into, wanted := ctx.Value(answerKey{}).(*<-chan packets.ControlPacket); wanted {
+		*into = answer
+	}
+	return answer, err
+}
+
+func (c *connection) publish(r driver.Request) {
+	script := c.client.script
+	p := &paho.Publish{
+		Topic: script.Topic.For(c.client.member), QoS: byte(script.MQTT.QoS), Retain: script.MQTT.Retain,
+		Payload: slices.Clone(c.driver.filler[:script.Payload]),
+	}
+	var answer <-chan packets.ControlPacket
+	ctx := context.WithValue(c.ctx, answerKey{}, &answer)
+	r.Stamp.Sent = c.driver.clock.Now()
+	script.Key.Put(p.Payload, r.Stamp)
+	_, err := c.paho.PublishWithOptions(ctx, p, paho.PublishOptions{Method: paho.PublishMethod_AsyncSend})
+
+	done := func(kind driver.Kind, cause report.Cause) {
+		e := driver.Event{Kind: kind, Ticket: r.Ticket, Cause: cause, Sent: r.Stamp.Sent, At: c.driver.clock.Now()}
+		c.driver.mail.Post(func() { // even after this connection: a kept session answers on the next
+			c.client.inFlight--
+			c.driver.tell(c.client, e)
+			c.driver.tell(c.client, driver.Event{Kind: driver.Ready})
+		})
+	}
+	switch {
+	case answer != nil:
+		go func() { done(c.outcome(<-answer)) }()
+	case err != nil:
+		go func() { done(driver.Aborted, c.abortion()) }()
+	default:
+		done(driver.Written, "")
+	}
+}
+
+func (c *connection) outcome(answer packets.ControlPacket) (driver.Kind, report.Cause) {
+	switch p := answer.Content.(type) {
+	case *packets.Puback:
+		return driver.Answered, c.noteReason(p.ReasonCode, p.Properties.ReasonString)
+	case *packets.Pubrec:
+		return driver.Answered, c.noteReason(p.ReasonCode, p.Properties.ReasonString)
+	case *packets.Pubcomp:
+		return driver.Answered, c.noteReason(p.ReasonCode, p.Properties.ReasonString)
+	case nil:
+		return driver.Aborted, c.abortion()
+	}
+	return driver.Answered, report.Cause(mqtt.ProtocolError.String())
+}
+
+// subscribe also unsubscribes. It blocks until the answer.
+func (c *connection) subscribe(r driver.Request) {
+	script := c.client.script
+	filter := script.Filter(r.Filter).For(c.client.member)
+	e := driver.Event{Kind: driver.Answered, Ticket: r.Ticket, Sent: c.driver.clock.Now()}
+	var results []byte
+	var words string
+	// A refusal is an error too, but it comes with the answer.
+	if r.Op == driver.Subscribe {
+		request := &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: filter, QoS: byte(script.MQTT.QoS)}}}
+		if answer, _ := c.paho.Subscribe(c.ctx, request); answer != nil {
+			results, words = answer.Reasons, answer.Properties.ReasonString
+		}
+	} else if answer, _ := c.paho.Unsubscribe(c.ctx, &paho.Unsubscribe{Topics: []string{filter}}); answer != nil {
+		results, words = answer.Reasons, answer.Properties.ReasonString
+	}
+	e.At = c.driver.clock.Now()
+	if len(results) == 0 {
+		e.Kind, e.Cause = driver.Aborted, c.abortion()
+	} else {
+		e.Cause = c.noteReason(results[0], words)
+	}
+	c.driver.mail.Post(func() {
+		if r.Op == driver.Subscribe && e.Cause == "" {
+			script.NoteLoweredQoS(c.driver.feed, mqtt.QoS(results[0]))
+		}
+		c.driver.tell(c.client, e)
+	})
+}

@@ -1,0 +1,244 @@
+package socket
+
+import (
+	"fmt"
+	"io"
+	"net"
+	"net/netip"
+	"strconv"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/hwclock"
+)
+
+// HasEpoll reports whether NewEpoll works on this system.
+const HasEpoll = true
+
+const (
+	readSize = 64 << 10
+	// maxReads keeps one flooded connection from starving the rest.
+	maxReads = 16
+)
+
+// epoll is the Network of one event loop. In steady state it costs one write and
+// one read for each message, allocates nothing, and holds no buffer per connection.
+type epoll struct {
+	poller   poller
+	target   unix.Sockaddr
+	family   int
+	clock    hwclock.Clock
+	arrivals *hwclock.Arrivals
+	meter    *driver.Meter
+	receiver *receiver
+	// keeper is a socket that keeps the kernel's timestamping on, which takes a moment to start.
+	keeper int
+
+	conns  []connection
+	unsent map[driver.Client][]byte
+}
+
+type connection struct {
+	fd   int32
+	open bool
+	// connecting and backedUp are the two reasons to watch for room to write.
+	connecting, backedUp bool
+}
+
+// NewEpoll returns a Network for about that many connections to target.
+func NewEpoll(target netip.AddrPort, clock hwclock.Clock, meter *driver.Meter, clients int) (Network, error) {
+	e := &epoll{
+		clock: clock, arrivals: hwclock.NewArrivals(clock), meter: meter, receiver: newReceiver(),
+		conns: make([]connection, 0, clients), unsent: map[driver.Client][]byte{},
+	}
+	e.family, e.target = socketAddress(target)
+	if err := e.poller.open(); err != nil {
+		return nil, fmt.Errorf("cannot start the event loop: %w; try --driver portable", err)
+	}
+	e.keeper, _ = unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0) // without it, only the first stamps are missed
+	askForTimestamps(e.keeper)
+	return e, nil
+}
+
+func socketAddress(target netip.AddrPort) (family int, address unix.Sockaddr) {
+	ip, port := target.Addr().Unmap(), int(target.Port())
+	if ip.Is4() {
+		return unix.AF_INET, &unix.SockaddrInet4{Addr: ip.As4(), Port: port}
+	}
+	zone, _ := strconv.Atoi(ip.Zone()) // no zone, or a name, gives 0
+	if zone == 0 && ip.Zone() != "" {
+		if link, err := net.InterfaceByName(ip.Zone()); err == nil {
+			zone = link.Index
+		}
+	}
+	return unix.AF_INET6, &unix.SockaddrInet6{Addr: ip.As16(), Port: port, ZoneId: uint32(zone)}
+}
+
+func (e *epoll) Dial(c driver.Client) error {
+	fd, err := unix.Socket(e.family, unix.SOCK_STREAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	askForTimestamps(fd)
+	if err = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1); err == nil {
+		err = unix.Connect(fd, e.target)
+	}
+	if err == nil || err == unix.EINPROGRESS {
+		err = e.poller.watch(unix.EPOLL_CTL_ADD, int32(fd), c, unix.EPOLLOUT)
+	}
+	if err != nil {
+		_ = unix.Close(fd) // it never carried data
+		return err
+	}
+	e.conns = grown(e.conns, c)
+	e.conns[c] = connection{fd: int32(fd), open: true, connecting: true}
+	return nil
+}
+
+func (e *epoll) Write(c driver.Client, p []byte) (flushed bool, err error) {
+	conn := &e.conns[c]
+	if !conn.backedUp {
+		if p, err = e.send(conn, p); err != nil || len(p) == 0 {
+			return err == nil, err
+		}
+		conn.backedUp = true
+		err = e.poller.watch(unix.EPOLL_CTL_MOD, conn.fd, c, unix.EPOLLIN|unix.EPOLLOUT)
+	}
+	// A server that sends but never reads would have us keep acknowledgements without end.
+	if len(e.unsent[c]) > 0 && len(e.unsent[c])+len(p) > maxUnsent {
+		return false, errNotReading
+	}
+	e.unsent[c] = append(e.unsent[c], p...)
+	return false, err
+}
+
+// send returns what the kernel had no room for.
+func (e *epoll) send(conn *connection, p []byte) ([]byte, error) {
+	n, errno := send(conn.fd, p)
+	switch errno {
+	case 0:
+		return p[n:], nil
+	case unix.EAGAIN, unix.EINTR:
+		return p, nil
+	default:
+		return nil, errno
+	}
+}
+
+func (e *epoll) CloseWrite(c driver.Client) {
+	if conn := &e.conns[c]; conn.open && !conn.backedUp {
+		_ = unix.Shutdown(int(conn.fd), unix.SHUT_WR) // a dead connection shows when it is read
+	}
+}
+
+func (e *epoll) Close(c driver.Client) {
+	if int(c) >= len(e.conns) || !e.conns[c].open {
+		return
+	}
+	e.meter.SocketDrops += socketDrops(e.conns[c].fd)
+	_ = unix.Close(int(e.conns[c].fd)) // this frees it, and takes it out of epoll, whatever it returns
+	e.conns[c] = connection{}
+	delete(e.unsent, c)
+}
+
+func (e *epoll) Shutdown() {
+	for c := range e.conns {
+		e.Close(driver.Client(c))
+	}
+	_ = unix.Close(e.keeper)
+	e.poller.close()
+}
+
+func (e *epoll) Poll(timeout time.Duration, doze bool, h Handler) {
+	var events []unix.EpollEvent
+	if timeout > 0 {
+		before := e.clock.Now()
+		if doze {
+			sleep(timeout)
+		} else {
+			events = e.poller.wait(timeout, len(e.conns))
+		}
+		e.meter.Asleep += e.clock.Now().Sub(before)
+	}
+	if timeout <= 0 || doze {
+		events = e.poller.wait(0, len(e.conns))
+	}
+	for _, event := range events {
+		c := driver.Client(event.Fd)
+		if e.conns[c].connecting {
+			e.finishDial(c, h)
+			continue
+		}
+		if e.conns[c].open && event.Events&^unix.EPOLLOUT != 0 {
+			e.read(c, h)
+		}
+		if e.conns[c].backedUp && event.Events&unix.EPOLLOUT != 0 {
+			e.flush(c, h)
+		}
+	}
+}
+
+func (e *epoll) finishDial(c driver.Client, h Handler) {
+	conn, now := &e.conns[c], e.clock.Now()
+	conn.connecting = false
+	errno, err := unix.GetsockoptInt(int(conn.fd), unix.SOL_SOCKET, unix.SO_ERROR)
+	if err == nil && errno != 0 {
+		err = unix.Errno(errno)
+	}
+	if err == nil {
+		err = e.poller.watch(unix.EPOLL_CTL_MOD, conn.fd, c, unix.EPOLLIN)
+	}
+	if err != nil {
+		h.Failed(c, err, now)
+		return
+	}
+	h.Connected(c, now)
+}
+
+func (e *epoll) read(c driver.Client, h Handler) {
+	for range maxReads {
+		data, stamp, errno := e.receiver.receive(e.conns[c].fd)
+		switch {
+		case errno == unix.EAGAIN || errno == unix.EINTR:
+			return
+		case errno != 0:
+			h.Failed(c, errno, e.clock.Now())
+			return
+		case len(data) == 0:
+			h.Failed(c, io.EOF, e.clock.Now())
+			return
+		}
+		var arrival Arrival
+		if stamp.IsZero() {
+			arrival.At = e.clock.Now()
+			arrival.Read = arrival.At
+		} else {
+			arrival.At, arrival.Read, arrival.Kernel = e.arrivals.Convert(stamp)
+		}
+		// A short read emptied the socket: asking again would double the cost.
+		if h.Received(c, data, arrival); len(data) < readSize || !e.conns[c].open {
+			return
+		}
+	}
+}
+
+func (e *epoll) flush(c driver.Client, h Handler) {
+	conn := &e.conns[c]
+	rest, err := e.send(conn, e.unsent[c])
+	if err == nil && len(rest) > 0 {
+		e.unsent[c] = rest
+		return
+	}
+	conn.backedUp = false
+	delete(e.unsent, c)
+	if err == nil {
+		err = e.poller.watch(unix.EPOLL_CTL_MOD, conn.fd, c, unix.EPOLLIN)
+	}
+	if err != nil {
+		h.Failed(c, err, e.clock.Now())
+		return
+	}
+	h.Drained(c, e.clock.Now())
+}

@@ -1,0 +1,171 @@
+package socket
+
+import (
+	"bytes"
+	"context"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/hwclock"
+)
+
+const (
+	portableReadSize = 4 << 10
+	// sendRoom stands in for the kernel's send buffer, which net.Conn hides.
+	sendRoom = 32 << 10
+)
+
+// portable is the Network for any system. Each connection has a goroutine that
+// reads, and so times, each packet as it comes, and another that writes.
+type portable struct {
+	target netip.AddrPort
+	clock  hwclock.Clock
+	mail   *driver.Mailbox[news]
+	links  []*link
+}
+
+// link is one connection.
+type link struct {
+	client driver.Client
+	cancel context.CancelFunc
+	wake   chan struct{}
+
+	mu       sync.Mutex
+	queue    []byte
+	unsent   int  // the queue, and what is being written
+	backedUp bool // Drained is owed
+	ending   bool // CloseWrite was called
+}
+
+// news has at most one of data, drained and err. With none, the link has connected.
+type news struct {
+	link    *link
+	at      hwclock.Instant
+	data    []byte
+	drained bool
+	err     error
+}
+
+// NewPortable returns a Network of connections to target.
+func NewPortable(target netip.AddrPort, clock hwclock.Clock, meter *driver.Meter) Network {
+	return &portable{target: target, clock: clock, mail: driver.NewMailbox[news](clock, meter)}
+}
+
+func (p *portable) Dial(c driver.Client) error {
+	ctx, cancel := context.WithCancel(context.Background())
+	p.links = grown(p.links, c)
+	p.links[c] = &link{client: c, cancel: cancel, wake: make(chan struct{}, 1)}
+	go p.read(ctx, p.links[c])
+	return nil
+}
+
+func (p *portable) read(ctx context.Context, l *link) {
+	dialer := net.Dialer{KeepAlive: -1}
+	conn, err := dialer.DialTCP(ctx, "tcp", netip.AddrPort{}, p.target)
+	if p.mail.Post(news{link: l, at: p.clock.Now(), err: err}); err != nil {
+		return
+	}
+	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	go p.write(ctx, l, conn)
+	buffer := make([]byte, portableReadSize)
+	for err == nil {
+		var n int
+		n, err = conn.Read(buffer)
+		if now := p.clock.Now(); n > 0 {
+			p.mail.Post(news{link: l, at: now, data: bytes.Clone(buffer[:n])})
+		}
+	}
+	p.mail.Post(news{link: l, at: p.clock.Now(), err: err})
+}
+
+func (p *portable) write(ctx context.Context, l *link, conn *net.TCPConn) {
+	var chunk []byte
+	for {
+		select {
+		case <-l.wake:
+		case <-ctx.Done():
+			return
+		}
+		l.mu.Lock()
+		chunk, l.queue = l.queue, chunk[:0]
+		ending := l.ending
+		l.mu.Unlock()
+		if _, err := conn.Write(chunk); err != nil {
+			return // the reader tells of it, after what the server said last
+		}
+		if ending {
+			_ = conn.CloseWrite()
+		}
+		l.mu.Lock()
+		l.unsent -= len(chunk)
+		drained := l.backedUp && l.unsent == 0
+		l.backedUp = l.backedUp && !drained
+		l.mu.Unlock()
+		if drained {
+			p.mail.Post(news{link: l, at: p.clock.Now(), drained: true})
+		}
+	}
+}
+
+func (p *portable) Write(c driver.Client, data []byte) (flushed bool, err error) {
+	l := p.links[c]
+	defer l.wakeWriter()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.unsent+len(data) > maxUnsent {
+		return false, errNotReading
+	}
+	l.queue = append(l.queue, data...)
+	l.unsent += len(data)
+	l.backedUp = l.backedUp || l.unsent > sendRoom
+	return !l.backedUp, nil
+}
+
+func (l *link) wakeWriter() {
+	select {
+	case l.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (p *portable) CloseWrite(c driver.Client) {
+	if l := p.links[c]; l != nil {
+		l.mu.Lock()
+		l.ending = true
+		l.mu.Unlock()
+		l.wakeWriter()
+	}
+}
+
+func (p *portable) Close(c driver.Client) {
+	if int(c) < len(p.links) && p.links[c] != nil {
+		p.links[c].cancel()
+		p.links[c] = nil
+	}
+}
+
+func (p *portable) Shutdown() {
+	for c := range p.links {
+		p.Close(driver.Client(c))
+	}
+	p.mail.Close()
+}
+
+func (p *portable) Poll(timeout time.Duration, _ bool, h Handler) {
+	p.mail.Take(timeout, func(n news) {
+		switch c := n.link.client; {
+		case p.links[c] != n.link: // closed since
+		case n.err != nil:
+			h.Failed(c, n.err, n.at)
+		case n.data != nil:
+			h.Received(c, n.data, Arrival{At: n.at, Read: n.at})
+		case n.drained:
+			h.Drained(c, n.at)
+		default:
+			h.Connected(c, n.at)
+		}
+	})
+}

@@ -1,0 +1,57 @@
+// Package socket moves bytes over many TCP connections for one goroutine,
+// without ever blocking it on one of them.
+package socket
+
+import (
+	"errors"
+	"time"
+
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
+)
+
+// Network holds one connection, or none, for each client.
+type Network interface {
+	// Dial starts a connection. Unless it fails at once, Connected or Failed follows.
+	Dial(c driver.Client) error
+	// Write sends p. What the kernel has no room for is kept, and Drained follows.
+	Write(c driver.Client, p []byte) (flushed bool, err error)
+	// CloseWrite ends our direction of the connection.
+	CloseWrite(c driver.Client)
+	// Close frees a connection, also after Failed. Nothing more is heard of it.
+	Close(c driver.Client)
+	// Poll tells h everything that has happened, waiting up to timeout for the
+	// first of it. With doze it waits the whole time regardless, which is cheaper.
+	Poll(timeout time.Duration, doze bool, h Handler)
+	// Shutdown closes everything.
+	Shutdown()
+}
+
+// Handler hears from a Network, and may call it back.
+type Handler interface {
+	Connected(c driver.Client, at hwclock.Instant)
+	// Received lends data for the length of the call.
+	Received(c driver.Client, data []byte, arrival Arrival)
+	Drained(c driver.Client, at hwclock.Instant)
+	// Failed has io.EOF if the server closed the connection.
+	Failed(c driver.Client, err error, at hwclock.Instant)
+}
+
+// Arrival is when data came.
+type Arrival struct {
+	At   hwclock.Instant // of the last of it
+	Read hwclock.Instant
+	// Kernel is set if At is the kernel's timestamp. Otherwise it equals Read.
+	Kernel bool
+}
+
+// maxUnsent has room for the rest of the largest message, and much behind it.
+const maxUnsent = int(plan.MaxPayload) + 8<<20
+
+var errNotReading = errors.New("the server does not read what it is sent")
+
+// grown returns s with room for the index c.
+func grown[T any](s []T, c driver.Client) []T {
+	return append(s, make([]T, max(int(c)+1-len(s), 0))...)
+}

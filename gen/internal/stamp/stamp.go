@@ -1,0 +1,80 @@
+// Package stamp marks a payload so that a subscriber can tell whose message it
+// is, which one, and when it was sent.
+//
+// A stamp is the first 16 bytes, big-endian: a 3-byte seal, the 3-byte sender,
+// the 4-byte sequence number, and the low 6 bytes of the time in nanoseconds.
+// The seal is a hash of the rest under the run's key, so a message of another
+// run, or a damaged one, passes for ours only once in 16 million times.
+package stamp
+
+import (
+	"encoding/binary"
+	"hash/fnv"
+	"time"
+
+	"pulsegen/hwclock"
+)
+
+// Size is the length of a stamp.
+const Size = 16
+
+// Sender is a client's number in the whole plan.
+type Sender uint32
+
+// Sequence counts a sender's messages from 0. It wraps.
+type Sequence uint32
+
+// Since returns how far s is ahead of other, allowing for the wrap.
+func (s Sequence) Since(other Sequence) int32 { return int32(s - other) }
+
+// Stamp is what a message says of itself.
+type Stamp struct {
+	Sender   Sender
+	Sequence Sequence
+	// Sent has only its low 48 bits in a stamp that was read: use Age.
+	Sent hwclock.Instant
+}
+
+// Age returns the time from sending until at. It is right within ±39 hours.
+func (s Stamp) Age(at hwclock.Instant) time.Duration { return at.Sub(s.Sent) << 16 >> 16 }
+
+// Key tells one run's stamps from another's.
+type Key uint64
+
+// NewKey returns the key of a run. The start tells runs with the same ID apart.
+func NewKey(runID string, start hwclock.Instant) Key {
+	hash := fnv.New64a()
+	hash.Write([]byte(runID))
+	return Key(mix(hash.Sum64() ^ uint64(start)))
+}
+
+// Put writes s at the start of payload, or as much of it as fits.
+func (k Key) Put(payload []byte, s Stamp) {
+	high := uint64(s.Sender&0xffffff)<<16 | uint64(s.Sequence>>16)
+	low := uint64(s.Sequence)<<48 | uint64(s.Sent)<<16>>16
+	var b [Size]byte
+	binary.BigEndian.PutUint64(b[:], k.seal(high, low)<<40|high)
+	binary.BigEndian.PutUint64(b[8:], low)
+	copy(payload, b[:])
+}
+
+// Read returns the stamp of payload, and whether it has one made with this key.
+func (k Key) Read(payload []byte) (Stamp, bool) {
+	if len(payload) < Size {
+		return Stamp{}, false
+	}
+	first, low := binary.BigEndian.Uint64(payload), binary.BigEndian.Uint64(payload[8:])
+	high := first << 24 >> 24
+	s := Stamp{Sender(high >> 16), Sequence(high<<16 | low>>48), hwclock.Instant(low << 16 >> 16)}
+	return s, first>>40 == k.seal(high, low)
+}
+
+func (k Key) seal(high, low uint64) uint64 { return mix(mix(uint64(k)^high)^low) >> 40 }
+
+// mix spreads each bit of x over the result. It guards against accidents, not forgery.
+func mix(x uint64) uint64 {
+	const odd = 0x9e3779b97f4a7c15 // 2⁶⁴ over the golden ratio
+	x = (x ^ x>>32) * odd
+	x = (x ^ x>>29) * odd
+	return x ^ x>>32
+}

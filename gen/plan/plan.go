@@ -1,0 +1,149 @@
+// Package plan turns a TOML file and command-line flags into one validated Plan.
+package plan
+
+import (
+	"time"
+
+	"pulsegen/gen/mqtt"
+	"pulsegen/gen/pace"
+	"pulsegen/report"
+)
+
+// Format is the version of plan files. A file may state it as "format".
+const Format = 1
+
+// The largest plan. A client identifier has room for these counts.
+const (
+	MaxFileSize report.Bytes = 1 << 20
+	MaxGroups                = 99
+	MaxClients               = 5_000_000
+	MaxRate     pace.Rate    = 10_000_000
+	MaxPayload  report.Bytes = 64 << 20
+	MaxDuration              = 30 * 24 * time.Hour
+)
+
+// MinStampedPayload is the smallest payload by which subscribers can count messages.
+const MinStampedPayload report.Bytes = 16
+
+// Plan is all that a run will do. Get one from Resolve.
+type Plan struct {
+	Name, Title string
+	// Target is the zero value if the user named none.
+	Target Target
+	// RunID is empty if the user named none; each run then makes its own.
+	RunID string
+
+	Duration    time.Duration
+	Timeout     time.Duration
+	ConnectRate pace.Rate
+	Seed        uint64
+	Groups      []Group
+	Thresholds  []report.Threshold
+	// ScaleTime and ScaleLoad have been applied to the fields above.
+	ScaleTime, ScaleLoad float64
+
+	Generator Generator
+	Server    Server
+	// Warnings are about settings that are allowed, but may not be meant.
+	Warnings []string
+}
+
+// Clients returns the number of clients in all groups.
+func (p *Plan) Clients() (n int) {
+	for i := range p.Groups {
+		n += p.Groups[i].Clients
+	}
+	return n
+}
+
+// Rate returns the mean rate of a group, for all its clients together.
+func (p *Plan) Rate(g *Group) pace.Rate {
+	switch profile := g.Profile.(type) {
+	case nil:
+		return 0
+	case pace.Constant:
+		return pace.Rate(profile)
+	default:
+		return pace.Rate(profile.Count(p.Duration) / p.Duration.Seconds())
+	}
+}
+
+// Driver names the code that makes the traffic.
+type Driver string
+
+// The drivers.
+const (
+	Auto     Driver = "auto"     // Epoll on Linux, Portable elsewhere
+	Epoll    Driver = "epoll"    // our protocol code on our event loop
+	Portable Driver = "portable" // our protocol code on Go's net package
+	Paho     Driver = "paho"     // Eclipse paho.golang, as a cross-check
+)
+
+// Generator holds the settings of pulsegen itself.
+type Generator struct {
+	Driver Driver
+	Cores  int           // the most event loops
+	Tick   time.Duration // the shortest time between two rounds of sending
+	MaxLag time.Duration // later than this, the generator counts itself as behind
+}
+
+// Server names the server's process. If it is the zero value and the target is
+// on this machine, the process is found by its port.
+type Server struct {
+	PID  int
+	Name string
+}
+
+// Op is what a group does at its rate.
+type Op string
+
+// The operations that can make a load.
+const (
+	Publish   Op = "publish"
+	Connect   Op = "connect" // and then disconnect
+	Ping      Op = "ping"
+	Subscribe Op = "subscribe" // and then unsubscribe
+	Idle      Op = "idle"      // nothing but stay connected, and receive
+)
+
+// Group is a number of clients that behave alike. This part is the same for
+// every protocol; the rest is in a field of the protocol's name.
+type Group struct {
+	Name    string
+	Clients int
+	Op      Op
+	// Profile is the rate of the whole group. It is nil if Op is Idle.
+	Profile   pace.Profile
+	Arrivals  pace.Arrivals
+	Payload   report.Bytes
+	Reconnect bool
+
+	MQTT MQTT
+}
+
+// MQTT holds a group's settings for that protocol.
+type MQTT struct {
+	Version       mqtt.Version
+	ClientID      Template
+	User          Template // empty for none
+	Password      Secret
+	KeepAlive     time.Duration
+	CleanSession  bool
+	SessionExpiry time.Duration // MQTT 5
+
+	// Topic is published to, or is the filter of the Subscribe operation.
+	Topic  Template
+	QoS    mqtt.QoS // of messages and of subscriptions
+	Retain bool
+	// Subscribe lists filters that each client holds throughout.
+	Subscribe []Template
+	Will      Will
+}
+
+// Will is the message that a server publishes for a client that vanishes.
+type Will struct {
+	Topic   Template // empty for none
+	Payload string
+	QoS     mqtt.QoS
+	Retain  bool
+}

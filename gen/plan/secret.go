@@ -1,0 +1,73 @@
+package plan
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+// Secret holds a password, in a way that printing and encoding do not reveal.
+// The zero value is no password.
+type Secret struct {
+	reveal func() string
+	// Where it came from, if that can be told without giving it away.
+	file, variable string
+}
+
+// NewSecret wraps a password.
+func NewSecret(password string) Secret {
+	return Secret{reveal: func() string { return password }}
+}
+
+// IsSet reports whether there is a password, even an empty one.
+func (s Secret) IsSet() bool { return s.reveal != nil }
+
+// Reveal returns the password.
+func (s Secret) Reveal() string {
+	if s.reveal == nil {
+		return ""
+	}
+	return s.reveal()
+}
+
+// Redact removes the password from text that a server may have quoted it in.
+func (s Secret) Redact(text string) string {
+	if s.Reveal() == "" {
+		return text
+	}
+	return strings.ReplaceAll(text, s.Reveal(), "[password]")
+}
+
+func secretFromFile(dir, path string) (Secret, error) {
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(dir, path)
+	}
+	raw, err := readFile(path)
+	if err != nil {
+		return Secret{}, err
+	}
+	text, _, err := decodeText(raw)
+	if err != nil {
+		return Secret{}, fmt.Errorf("%s: %w", path, err)
+	}
+	password := strings.TrimRight(text, "\r\n")
+	if password == "" || strings.ContainsAny(password, "\r\n") {
+		return Secret{}, fmt.Errorf("%s must hold the password on one line, and nothing else", path)
+	}
+	s := NewSecret(password)
+	s.file, err = filepath.Abs(path)
+	return s, err
+}
+
+func secretFromEnvironment(variable string) (Secret, error) {
+	password, set := os.LookupEnv(variable)
+	if !set {
+		// The text is not repeated: it may be the password itself, put here by mistake.
+		return Secret{}, errors.New("no environment variable has that name; give the variable's name, without $, and export it")
+	}
+	s := NewSecret(password)
+	s.variable = variable
+	return s, nil
+}

@@ -1,0 +1,213 @@
+package plan
+
+import (
+	"cmp"
+	"math"
+	"strings"
+	"time"
+
+	"pulsegen/gen/mqtt"
+	"pulsegen/gen/pace"
+)
+
+// Setting is a key of a plan file, and the flag that overrides it.
+type Setting struct {
+	Key     string
+	Default string // empty if there is none, or if it depends on other settings
+	// Help names the value in back quotes, if it is not a Switch.
+	Help   string
+	Switch bool // the flag needs no value
+	List   bool // the key takes a list, and the flag may be repeated
+
+	scope scope
+	apply func(*draft, value) error
+}
+
+// Flag returns the name of the setting's flag, without dashes in front.
+func (s Setting) Flag() string { return flagName(s.Key) }
+
+func flagName(key string) string { return strings.ReplaceAll(key, "_", "-") }
+
+// Settings lists every setting, the most used first.
+func Settings() []Setting { return append([]Setting(nil), settings...) }
+
+// scope says what a setting applies to.
+type scope uint8
+
+const (
+	wholeRun   scope = iota
+	everyGroup       // how a client connects
+	loadGroups       // what a client sends: not taken over by a group that only listens
+)
+
+// draft is what settings write to: the plan, the group at hand, and the values
+// that are turned into something else before the plan is done.
+type draft struct {
+	*Plan
+	group *Group
+
+	subscribers     int
+	waived          []string
+	rate, totalRate pace.Rate
+}
+
+// set makes the apply function of a setting that is one field.
+func set[T any](parse parser[T], field func(*draft) *T) func(*draft, value) error {
+	return func(d *draft, v value) error {
+		parsed, err := parse(v.texts[0])
+		if err == nil {
+			*field(d) = parsed
+		}
+		return err
+	}
+}
+
+var parseQoS = wholeNumber[mqtt.QoS](0, 2)
+
+var settings = []Setting{
+	{Key: "target", Help: "the server's `URL`, such as mqtt://127.0.0.1:1883 (default: the built-in broker)",
+		apply: set(ParseTarget, func(d *draft) *Target { return &d.Target })},
+	{Key: "op", scope: loadGroups, Default: "publish", Help: "the operation's `NAME`: publish, connect, ping, subscribe or idle",
+		apply: set(oneOf(Publish, Connect, Ping, Subscribe, Idle), func(d *draft) *Op { return &d.group.Op })},
+	{Key: "clients", scope: loadGroups, Default: "10", Help: "`N` clients make the load",
+		apply: set(wholeNumber(1, MaxClients), func(d *draft) *int { return &d.group.Clients })},
+	{Key: "rate", scope: loadGroups, Default: "1", Help: "`R` operations a second for each client",
+		apply: set(parseRate, func(d *draft) *pace.Rate { return &d.rate })},
+	{Key: "total_rate", scope: loadGroups, Help: "`R` operations a second for all clients together",
+		apply: set(parseRate, func(d *draft) *pace.Rate { return &d.totalRate })},
+	{Key: "duration", Default: "10s", Help: "the `TIME` that the load lasts, once all are connected and subscribed",
+		apply: set(timeSpan(time.Millisecond, MaxDuration), func(d *draft) *time.Duration { return &d.Duration })},
+	{Key: "qos", scope: everyGroup, Default: "1", Help: "QoS `N` of messages and subscriptions: 0, 1 or 2",
+		apply: set(parseQoS, func(d *draft) *mqtt.QoS { return &d.group.MQTT.QoS })},
+	{Key: "payload", scope: loadGroups, Default: "16", Help: "the size of a message, in `BYTES` or with a unit",
+		apply: func(d *draft, v value) (err error) { d.group.Payload, err = parsePayload(v.texts[0]); return err }},
+	{Key: "subscribers", Help: "`N` further clients, each of which receives every message",
+		apply: set(wholeNumber(0, MaxClients), func(d *draft) *int { return &d.subscribers })},
+	{Key: "mqtt_version", scope: everyGroup, Default: "3.1.1", Help: "MQTT `VERSION`: 3.1.1 or 5",
+		apply: set(parseVersion, func(d *draft) *mqtt.Version { return &d.group.MQTT.Version })},
+	{Key: "connect_rate", Default: "1000", Help: "`R` new connections a second, before the load",
+		apply: set(parseRate, func(d *draft) *pace.Rate { return &d.ConnectRate })},
+	{Key: "timeout", Default: "5s", Help: "an operation unanswered for this `TIME` has failed",
+		apply: set(timeSpan(time.Millisecond, time.Hour), func(d *draft) *time.Duration { return &d.Timeout })},
+	{Key: "arrivals", scope: loadGroups, Default: "even", Help: "the `WAY` operations are spread: even or poisson",
+		apply: set(oneOf(pace.Even, pace.Poisson), func(d *draft) *pace.Arrivals { return &d.group.Arrivals })},
+	{Key: "seed", Default: "1", Help: "`N` seeds everything random",
+		apply: set(wholeNumber[uint64](0, 1<<53-1), func(d *draft) *uint64 { return &d.Seed })},
+
+	{Key: "topic", scope: loadGroups, Default: "pulsegen/{run}/{group}/{client}", Help: "the `TEMPLATE` of the topic to publish to, or of the filter for op subscribe",
+		apply: set(parseTemplate, func(d *draft) *Template { return &d.group.MQTT.Topic })},
+	{Key: "subscribe", scope: loadGroups, List: true, Help: "a `FILTER` that each client holds throughout", apply: applyFilters},
+	{Key: "retain", scope: loadGroups, Switch: true, Help: "ask the server to retain messages",
+		apply: set(parseSwitch, func(d *draft) *bool { return &d.group.MQTT.Retain })},
+
+	{Key: "user", scope: everyGroup, Help: "the user `NAME`, which may be a template",
+		apply: set(parseTemplate, func(d *draft) *Template { return &d.group.MQTT.User })},
+	{Key: "password", scope: everyGroup, Help: "the password as `TEXT`; other users of this machine can see a flag",
+		apply: func(d *draft, v value) error { d.group.MQTT.Password = NewSecret(v.texts[0]); return nil }},
+	{Key: "password_file", scope: everyGroup, Help: "the `FILE` that holds the password",
+		apply: func(d *draft, v value) (err error) {
+			d.group.MQTT.Password, err = secretFromFile(v.at.dir(), v.texts[0])
+			return err
+		}},
+	{Key: "password_env", scope: everyGroup, Help: "the environment `VARIABLE` that holds the password",
+		apply: set(secretFromEnvironment, func(d *draft) *Secret { return &d.group.MQTT.Password })},
+	{Key: "client_id", scope: everyGroup, Default: "{id}", Help: "the `TEMPLATE` of client identifiers",
+		apply: set(parseTemplate, func(d *draft) *Template { return &d.group.MQTT.ClientID })},
+	{Key: "keep_alive", scope: everyGroup, Default: "60s", Help: "the keep-alive `TIME`; 0 for none",
+		apply: set(wholeSeconds(math.MaxUint16*time.Second), func(d *draft) *time.Duration { return &d.group.MQTT.KeepAlive })},
+	{Key: "clean_session", scope: everyGroup, Switch: true, Default: "true", Help: "start each connection afresh; =false keeps the session",
+		apply: set(parseSwitch, func(d *draft) *bool { return &d.group.MQTT.CleanSession })},
+	{Key: "session_expiry", scope: everyGroup, Help: "the `TIME` an MQTT 5 session outlives its connection (default: 5m if it is kept, or else 0)",
+		apply: set(wholeSeconds(math.MaxUint32*time.Second), func(d *draft) *time.Duration { return &d.group.MQTT.SessionExpiry })},
+	{Key: "reconnect", scope: everyGroup, Switch: true, Default: "true", Help: "connect again after a failure; =false stays away",
+		apply: set(parseSwitch, func(d *draft) *bool { return &d.group.Reconnect })},
+	{Key: "will_topic", scope: loadGroups, Help: "the `TEMPLATE` of the will's topic (default: no will)",
+		apply: set(parseTemplate, func(d *draft) *Template { return &d.group.MQTT.Will.Topic })},
+	{Key: "will_payload", scope: loadGroups, Default: "offline", Help: "the will's `TEXT`",
+		apply: set(anyText, func(d *draft) *string { return &d.group.MQTT.Will.Payload })},
+	{Key: "will_qos", scope: loadGroups, Default: "0", Help: "the will's QoS `N`",
+		apply: set(parseQoS, func(d *draft) *mqtt.QoS { return &d.group.MQTT.Will.QoS })},
+	{Key: "will_retain", scope: loadGroups, Switch: true, Help: "ask the server to retain the will",
+		apply: set(parseSwitch, func(d *draft) *bool { return &d.group.MQTT.Will.Retain })},
+
+	{Key: "threshold", List: true, Help: "a `CHECK` that decides the verdict, such as 'publish.delay.p99 <= 20ms'", apply: applyThresholds},
+	{Key: "waive", List: true, Help: "set the thresholds with these `NAME,...` aside",
+		apply: func(d *draft, v value) error {
+			d.waived = strings.FieldsFunc(strings.Join(v.texts, ","), func(r rune) bool { return r == ',' || r == ' ' })
+			return nil
+		}},
+	{Key: "scale_time", Default: "1", Help: "multiply the duration by `F`",
+		apply: set(parseFactor, func(d *draft) *float64 { return &d.ScaleTime })},
+	{Key: "scale_load", Default: "1", Help: "multiply client counts and total rates by `F`",
+		apply: set(parseFactor, func(d *draft) *float64 { return &d.ScaleLoad })},
+	{Key: "sut_pid", Help: "the `PID` of the server's process (default: found by the target's port)",
+		apply: set(wholeNumber(1, math.MaxInt32), func(d *draft) *int { return &d.Server.PID })},
+	{Key: "sut_name", Help: "the `NAME` of the server's process",
+		apply: set(anyText, func(d *draft) *string { return &d.Server.Name })},
+	{Key: "name", Help: "the plan's `NAME` in results (default: that of its file)",
+		apply: set(parseName, func(d *draft) *string { return &d.Name })},
+	{Key: "title", Help: "a line of `TEXT` that describes the plan",
+		apply: set(anyText, func(d *draft) *string { return &d.Title })},
+	{Key: "run_id", Help: "the `ID` in topics and client identifiers (default: random)",
+		apply: set(parseName, func(d *draft) *string { return &d.RunID })},
+
+	{Key: "driver", Default: "auto", Help: "the driver's `NAME`: auto, epoll, portable or paho",
+		apply: set(oneOf(Auto, Epoll, Portable, Paho), func(d *draft) *Driver { return &d.Generator.Driver })},
+	{Key: "cores", Default: "1", Help: "run an event loop on each of up to `N` cores",
+		apply: set(wholeNumber(1, 256), func(d *draft) *int { return &d.Generator.Cores })},
+	{Key: "tick", Default: "500us", Help: "gather sends for this `TIME`, to wake less often; 0 wakes for each",
+		apply: set(timeSpan(0, 10*time.Millisecond), func(d *draft) *time.Duration { return &d.Generator.Tick })},
+	{Key: "max_lag", Default: "100ms", Help: "inconclusive if over 1 % of sends or reads wait longer than this `TIME` for the generator",
+		apply: set(timeSpan(time.Millisecond, time.Hour), func(d *draft) *time.Duration { return &d.Generator.MaxLag })},
+}
+
+// alternatives are keys that say the same thing in different ways. One place
+// may use one of each set, and then overrides all of that set.
+var alternatives = [][]string{
+	{"rate", "total_rate"},
+	{"password", "password_file", "password_env"},
+	{"sut_pid", "sut_name"},
+}
+
+// usualNames are what other tools call our keys.
+var usualNames = map[string]string{
+	"host": "target", "broker": "target", "url": "target", "server": "target", "port": "target",
+	"username": "user", "version": "mqtt_version", "protocol": "mqtt_version", "operation": "op",
+	"size": "payload", "payload_size": "payload", "message_size": "payload",
+	"count": "clients", "connections": "clients", "publishers": "clients", "time": "duration",
+	"interval": "rate", "clean_start": "clean_session", "threads": "cores", "groups": "group",
+}
+
+// NearestKey returns the key that word most likely stands for, or "".
+func NearestKey(word string) string {
+	keys := make([]string, len(settings))
+	for i, s := range settings {
+		keys[i] = s.Key
+	}
+	word = normalKey(word)
+	return cmp.Or(usualNames[word], Nearest(word, keys))
+}
+
+func normalKey(key string) string {
+	return strings.ReplaceAll(strings.ToLower(strings.TrimSpace(key)), "-", "_")
+}
+
+func findSetting(key string) *Setting {
+	for i := range settings {
+		if settings[i].Key == key {
+			return &settings[i]
+		}
+	}
+	return nil
+}
+
+func applyFilters(d *draft, v value) error {
+	for _, text := range v.texts {
+		filter, err := parseTemplate(text)
+		if err != nil {
+			return err
+		}
+		d.group.MQTT.Subscribe = append(d.group.MQTT.Subscribe, filter)
+	}
+	return nil
+}

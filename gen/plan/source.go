@@ -1,0 +1,78 @@
+package plan
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+
+	"pulsegen/configs"
+)
+
+// Source is a plan as it was written. The zero value is no plan, for flags that stand alone.
+type Source struct {
+	Path string // of the file, or the name of a built-in plan
+	Text []byte
+}
+
+// Find reads the plan file at path or, if there is none, the built-in plan of that name.
+func Find(path string) (Source, error) {
+	info, statErr := os.Stat(path)
+	if text, builtIn := configs.Text(path); builtIn && (statErr != nil || info.IsDir()) {
+		return Source{path, text}, nil
+	}
+	if errors.Is(statErr, fs.ErrNotExist) {
+		remedy := "pulsegen plans lists those"
+		if nearest := Nearest(path, configs.Names()); nearest != "" {
+			remedy = "did you mean " + nearest + "?"
+		}
+		return Source{}, Problems{{File: path, Text: "there is no such file, and no such built-in plan; " + remedy}}
+	}
+	text, err := readFile(path)
+	if err != nil {
+		return Source{}, Problems{{Text: err.Error()}}
+	}
+	return Source{path, text}, nil
+}
+
+func readFile(path string) ([]byte, error) {
+	var raw []byte
+	file, err := os.Open(path)
+	if err == nil {
+		defer file.Close()
+		raw, err = io.ReadAll(io.LimitReader(file, int64(MaxFileSize)+1))
+	}
+	switch {
+	case err != nil:
+		return nil, fmt.Errorf("%w; check that it is a file that you may read", err)
+	case len(raw) > int(MaxFileSize):
+		return nil, fmt.Errorf("%s is larger than %s; check that it is the right file", path, MaxFileSize)
+	}
+	return raw, nil
+}
+
+// decodeText takes a file as editors save it: UTF-8, or UTF-16 with a byte-order
+// mark, with any kind of line end. On an error, line says where it is.
+func decodeText(raw []byte) (text string, line int, err error) {
+	decoded, _, err := transform.Bytes(unicode.BOMOverride(transform.Nop), raw)
+	if bytes.HasPrefix(raw, []byte("\ufeff")) {
+		decoded = raw[3:] // the decoder would hide bad bytes
+	}
+	if err != nil || bytes.IndexByte(decoded, 0) >= 0 {
+		return "", 0, errors.New("this is not text, or it is UTF-16 without a byte-order mark; save it as UTF-8")
+	}
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(decoded))
+	for content := range strings.Lines(text) {
+		if line++; !utf8.ValidString(content) {
+			return "", line, errors.New("this line is not UTF-8, and its code page cannot be told; save the file as UTF-8")
+		}
+	}
+	return text, 0, nil
+}

@@ -1,0 +1,128 @@
+package plan
+
+import (
+	"math"
+	"slices"
+	"strings"
+
+	"pulsegen/gen/mqtt"
+	"pulsegen/report"
+)
+
+// validate looks for settings that are each well formed, but cannot work together.
+func (r *resolver) validate() {
+	if r.Generator.Tick >= r.Generator.MaxLag {
+		r.problems.add(r.run.blame("max_lag", "tick"), "sends wait up to a tick, so max_lag must be longer than %s; raise it, or lower tick", formatTime(r.Generator.Tick))
+	}
+	if r.Target.IsZero() && r.Server != (Server{}) {
+		r.problems.add(r.run.blame("sut_pid", "sut_name"), "without a target the built-in broker is the server; give a target too")
+	}
+	clients := 0
+	for i := range r.Groups {
+		if clients += r.Groups[i].Clients; clients > MaxClients {
+			r.problems.add(stack(r.run, r.groups[i]).blame("scale_load", "clients"), "this makes more than %s clients; use fewer", report.Thousands(MaxClients))
+			return
+		}
+		r.validateLoad(&r.Groups[i], r.groups[i])
+		r.validateSession(&r.Groups[i], r.groups[i])
+		r.validateNames(i, r.groups[i])
+	}
+}
+
+func (r *resolver) validateLoad(g *Group, l layer) {
+	if g.Op == Idle && l.has("rate", "total_rate") {
+		r.problems.add(l.blame("rate", "total_rate"), "idle clients have no rate; remove it, or choose another op")
+	}
+	if rate := r.Rate(g); rate > MaxRate {
+		r.problems.add(l.blame("rate", "total_rate", "clients"), "this comes to %s in all, and the most is %s; did you mean total_rate?",
+			report.PerSecond(rate), report.PerSecond(MaxRate))
+	}
+	if g.Op == Connect && len(g.MQTT.Subscribe) > 0 {
+		r.problems.add(l.blame("subscribe"), "clients of op connect leave at once, and cannot hold a subscription; put it in a group of its own")
+	}
+	anyListens := slices.ContainsFunc(r.Groups, func(g Group) bool { return len(g.MQTT.Subscribe) > 0 })
+	if g.Op == Publish && anyListens && g.Payload < MinStampedPayload {
+		r.problems.add(l.blame("payload"), "subscribers count messages by a stamp of %d bytes, which does not fit in %d; raise it, or do without subscribers",
+			MinStampedPayload, g.Payload)
+	}
+}
+
+func (r *resolver) validateSession(g *Group, l layer) {
+	m := &g.MQTT
+	problem := func(when bool, text string, keys ...string) {
+		if when {
+			r.problems.add(stack(r.run, l).blame(keys...), "%s", text)
+		}
+	}
+	passwords := []string{"password", "password_file", "password_env"}
+	wills := []string{"will_payload", "will_qos", "will_retain"}
+	old := m.Version == mqtt.V311
+	problem(old && r.Generator.Driver == Paho, "paho.golang speaks only MQTT 5; add --mqtt-version 5", "driver")
+	problem(old && m.SessionExpiry != 0, `MQTT 3.1.1 has no session expiry; remove it, or set mqtt_version to "5"`, "session_expiry")
+	problem(!old && !m.CleanSession && m.SessionExpiry == 0, "a session that expires at once cannot be kept; raise it, or set clean_session to true", "session_expiry")
+	problem(old && m.Password.IsSet() && m.User == "", "MQTT 3.1.1 allows no password without a user; set user", passwords...)
+	problem(len(m.Password.Reveal()) > math.MaxUint16, "MQTT allows a password of at most 65,535 bytes; check that it is the right one", passwords...)
+	problem(m.Will.Topic == "" && l.has(wills...), "there is no will without a topic; set will_topic", wills...)
+	problem(len(m.Will.Payload) > math.MaxUint16, "MQTT allows a will of at most 65,535 bytes; shorten it", "will_payload")
+}
+
+// validateNames tries every template of a group with the longest values it can get.
+func (r *resolver) validateNames(group int, l layer) {
+	g, sample := &r.Groups[group], *r.Plan
+	if sample.RunID == "" {
+		sample.RunID = strings.Repeat("0", RunIDLength)
+	}
+	expand := func(t Template) []byte { return sample.Bind(group, t).Append(nil, MaxClients) }
+	topic := func(key string, t Template) {
+		if !mqtt.ValidTopic(expand(t)) {
+			r.problems.add(l.blame(key), "this cannot be published to; use 1 to 65,535 bytes of text without the wildcards + and #")
+		}
+	}
+	filter := func(key string, t Template) {
+		if !mqtt.ValidFilter(expand(t)) {
+			r.problems.add(l.blame(key), "%.80q is not a topic filter; + must be a whole level, and # the whole last level", t)
+		}
+	}
+	m := &g.MQTT
+	if g.Op == Publish {
+		topic("topic", m.Topic)
+	}
+	if g.Op == Subscribe {
+		filter("topic", m.Topic)
+		if slices.Contains(m.Subscribe, m.Topic) {
+			r.problems.add(l.blame("topic", "subscribe"), "op subscribe would unsubscribe from a filter that is to be held; make topic and subscribe differ")
+		}
+	}
+	if m.Will.Topic != "" {
+		topic("will_topic", m.Will.Topic)
+	}
+	if len(r.problems) > 0 && g.Name == "subscribers" {
+		return // their filters come from the topics, and would repeat the complaint
+	}
+	for _, t := range m.Subscribe {
+		if filter("subscribe", t); strings.HasPrefix(string(t), "$share/") {
+			r.problems.add(l.blame("subscribe"), "deliveries to a shared subscription cannot be counted by this pulsegen; use a plain filter")
+		}
+	}
+	for key, t := range map[string]Template{"user": m.User, "client_id": m.ClientID} {
+		if !mqtt.ValidText(expand(t)) {
+			r.problems.add(l.blame(key), "MQTT cannot send this; use at most 65,535 bytes of text")
+		}
+	}
+	r.validateClientID(group, l)
+}
+
+// validateClientID refuses identifiers under which clients would throw each other out.
+func (r *resolver) validateClientID(group int, l layer) {
+	g, at := &r.Groups[group], l.blame("client_id")
+	id := g.MQTT.ClientID
+	switch {
+	case id == "" && !g.MQTT.CleanSession:
+		r.problems.add(at, "a session cannot be kept without an identifier; set one, or set clean_session to true")
+	case id == "" || id.has("{id}"): // the server, or we, make it unique
+	case !id.has("{client}") && (g.Clients > 1 || g.Op == Connect):
+		r.problems.add(at, "clients with one identifier throw each other out; put {client} in it")
+	case !id.has("{group}") && slices.ContainsFunc(r.Groups[:group], func(other Group) bool { return other.MQTT.ClientID == id }):
+		r.problems.add(at, "two groups would have the same identifiers, and throw each other out; put {group} in it")
+	}
+}
