@@ -48,7 +48,7 @@ func (t *Tally) judge(s *Summary) {
 	case len(limits) > 0:
 		s.Verdict, s.Reasons = Inconclusive, limits
 	case len(failures) > 0:
-		s.Verdict, s.Reasons = Fail, append(failures, unmeasured...)
+		s.Verdict, s.Reasons = Fail, slices.Concat(failures, unmeasured)
 	case len(unmeasured) > 0:
 		s.Verdict, s.Reasons = Inconclusive, unmeasured
 	default:

@@ -102,7 +102,7 @@ type Calls struct {
 	UnsentCauses Counts `json:"unsent_causes,omitempty"`
 
 	// The times are those of the operations that succeeded.
-	Delay    *Histogram `json:"delay_ms,omitempty"`    // from the send
+	Delay    *Histogram `json:"delay_ms,omitempty"`    // from the send, if there is an answer
 	Response *Histogram `json:"response_ms,omitempty"` // from when it was due
 
 	Outputs

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -52,6 +53,9 @@ func run(p *plan.Plan, folder *journal.Folder, asJSON bool) error {
 		return err
 	}
 	defer stopBroker()
+	defer context.AfterFunc(ctx, func() {
+		fmt.Fprintln(os.Stderr, "\nStopping, once the last answers are in. Ctrl-C again does not wait.")
+	})()
 
 	runErr := gen.Run(ctx, p, hwclock.System(), report.Sinks{folder, terminal.NewProgress(os.Stderr)}, options)
 	summary, err := folder.Finish()

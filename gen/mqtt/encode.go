@@ -68,7 +68,8 @@ func (p *Packet) connackCode(v Version) byte {
 }
 
 func (p *Packet) appendOutcome(b []byte, v Version) []byte {
-	if v != V5 || p.Reason == Success && len(p.Properties) == 0 {
+	// A DISCONNECT may be as short, but paho.golang cannot read one that is.
+	if v != V5 || p.Reason == Success && len(p.Properties) == 0 && p.Type != DISCONNECT {
 		return b
 	}
 	return appendProperties(append(b, byte(p.Reason)), v, p.Properties)

@@ -69,7 +69,7 @@ func (p *Plan) writeLoad(w *tomlWriter, g *Group) {
 	w.key("clients", g.Clients)
 	if g.Op != Idle {
 		rate := float64(p.Rate(g))
-		fmt.Fprintf(w, "total_rate = %s # %s for each client\n", formatNumber(rate), report.PerSecond(rate/float64(g.Clients)))
+		fmt.Fprintf(&w.Builder, "total_rate = %s # %s for each client\n", formatNumber(rate), report.PerSecond(rate/float64(g.Clients)))
 		w.key("arrivals", string(g.Arrivals))
 	}
 	if g.Op == Publish || g.Op == Subscribe {
@@ -110,7 +110,9 @@ func writeSession(w *tomlWriter, g *Group) {
 // tomlWriter keeps keys in the order given, with comments, which the library's encoder cannot.
 type tomlWriter struct{ strings.Builder }
 
-func (w *tomlWriter) comment(format string, args ...any) { fmt.Fprintf(w, "# "+format+"\n", args...) }
+func (w *tomlWriter) comment(format string, args ...any) {
+	fmt.Fprintf(&w.Builder, "# "+format+"\n", args...)
+}
 
 func (w *tomlWriter) key(key string, value any) {
 	switch v := value.(type) {
@@ -121,7 +123,7 @@ func (w *tomlWriter) key(key string, value any) {
 	case float64:
 		value = formatNumber(v)
 	}
-	fmt.Fprintf(w, "%s = %v\n", key, value)
+	fmt.Fprintf(&w.Builder, "%s = %v\n", key, value)
 }
 
 func (w *tomlWriter) optional(key, text string) {
@@ -136,7 +138,7 @@ func writeList[T ~string](w *tomlWriter, key string, items []T) {
 		quoted[i] = quote(string(item))
 	}
 	if len(items) > 0 {
-		fmt.Fprintf(w, "%s = [%s]\n", key, strings.Join(quoted, ", "))
+		fmt.Fprintf(&w.Builder, "%s = [%s]\n", key, strings.Join(quoted, ", "))
 	}
 }
 

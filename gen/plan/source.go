@@ -25,7 +25,8 @@ type Source struct {
 // Find reads the plan file at path or, if there is none, the built-in plan of that name.
 func Find(path string) (Source, error) {
 	info, statErr := os.Stat(path)
-	if text, builtIn := configs.Text(path); builtIn && (statErr != nil || info.IsDir()) {
+	isFile := statErr == nil && !info.IsDir()
+	if text, builtIn := configs.Text(path); builtIn && !isFile {
 		return Source{path, text}, nil
 	}
 	if errors.Is(statErr, fs.ErrNotExist) {

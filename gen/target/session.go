@@ -61,7 +61,7 @@ func (s *session) attach(c *conn) {
 		again[i].active = false
 		s.inFlight[again[i].id] = again[i]
 	}
-	s.queue = append(again, slices.DeleteFunc(s.queue, func(p parcel) bool { return p.id != 0 })...)
+	s.queue = slices.Concat(again, slices.DeleteFunc(s.queue, func(p parcel) bool { return p.id != 0 }))
 	s.pump()
 }
 

@@ -119,20 +119,39 @@ func (s *server) listening(candidates []procfs.Proc) []procfs.Proc {
 		return nil
 	}
 	slices.SortFunc(candidates, func(a, b procfs.Proc) int { return b.PID - a.PID })
+	var suspects []procfs.Proc
 	for _, p := range candidates {
-		held, _ := p.FileDescriptorTargets() // another user's are hidden
-		if slices.ContainsFunc(held, func(h string) bool { return slices.Contains(sockets, h) }) {
+		held, err := p.FileDescriptorTargets()
+		if slices.ContainsFunc(sockets, func(l listener) bool { return slices.Contains(held, l.name) }) {
 			return []procfs.Proc{p}
 		}
+		if err != nil && runsAs(p, sockets[0].owner) {
+			suspects = append(suspects, p)
+		}
+	}
+	// Another user's descriptors are hidden, but a service mostly has its user to itself.
+	if len(suspects) == 1 {
+		return suspects
 	}
 	return nil
 }
 
-// listeners returns the sockets that listen for the target, as /proc/PID/fd
-// names them. The kernel lists listeners first, so the scan stops at the first
-// connection; a library would hold tens of thousands of them in memory.
-func (s *server) listeners(table string) (sockets []string) {
-	const local, state, inode, listen = 1, 3, 9, "0A"
+func runsAs(p procfs.Proc, user string) bool {
+	status, err := p.NewStatus()
+	return err == nil && strconv.FormatUint(status.UIDs[1], 10) == user
+}
+
+// listener is a listening socket.
+type listener struct {
+	name  string // as in /proc/PID/fd
+	owner string // a user ID
+}
+
+// listeners returns the sockets that listen for the target. The kernel lists
+// listeners first, so the scan stops at the first connection; a library would
+// hold tens of thousands of them in memory.
+func (s *server) listeners(table string) (sockets []listener) {
+	const local, state, owner, inode, listen = 1, 3, 7, 9, "0A"
 	file, err := os.Open(filepath.Join(s.procRoot, "net", table))
 	if err != nil {
 		return nil
@@ -147,7 +166,7 @@ func (s *server) listeners(table string) (sockets []string) {
 		}
 		bound, target := parseSocketAddress(fields[local]), s.subject.Target
 		if bound.Port() == target.Port() && (bound.Addr().IsUnspecified() || bound.Addr() == target.Addr()) {
-			sockets = append(sockets, "socket:["+fields[inode]+"]")
+			sockets = append(sockets, listener{"socket:[" + fields[inode] + "]", fields[owner]})
 		}
 	}
 	return sockets

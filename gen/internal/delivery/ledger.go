@@ -1,7 +1,6 @@
 package delivery
 
 import (
-	"slices"
 	"time"
 
 	"pulsegen/gen/internal/stamp"
@@ -59,10 +58,7 @@ func (l *Ledger) Open(group, member int) *Inbox {
 
 // Withdraw takes out a subscriber that has no subscription as the load begins,
 // and so is owed nothing. It changes the Routes: loops must take turns.
-func (l *Ledger) Withdraw(in *Inbox) {
-	in.audience.size--
-	l.inboxes[in.audience] = slices.DeleteFunc(l.inboxes[in.audience], func(other *Inbox) bool { return other == in })
-}
+func (in *Inbox) Withdraw() { in.audience.size-- }
 
 // Promised counts a message that the server has taken on.
 func (l *Ledger) Promised(sender stamp.Sender) {

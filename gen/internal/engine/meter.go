@@ -25,11 +25,14 @@ func (m *meter) schedule(kind driver.Op) {
 	m.calls[kind].Pending++
 }
 
-func (m *meter) succeed(kind driver.Op, delay, response time.Duration) {
-	m.calls[kind].Succeeded++
-	m.calls[kind].Pending--
-	m.delay[kind].Record(delay)
-	m.response[kind].Record(response)
+func (m *meter) succeed(o *op, e *driver.Event) {
+	m.calls[o.kind].Succeeded++
+	m.calls[o.kind].Pending--
+	m.response[o.kind].Record(e.At.Sub(o.due))
+	// Without an answer there is no delay. The time of the write would pass for a very good one.
+	if e.Kind == driver.Answered {
+		m.delay[o.kind].Record(e.At.Sub(o.sent))
+	}
 }
 
 func (m *meter) fail(kind driver.Op, cause report.Cause) {

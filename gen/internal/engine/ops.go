@@ -104,7 +104,7 @@ func (l *Loop) ended(e *driver.Event) {
 func (l *Loop) finish(ref opRef, e *driver.Event) {
 	o := l.ops.remove(ref)
 	if e.Cause == "" {
-		l.meter.succeed(o.kind, e.At.Sub(o.sent), e.At.Sub(o.due))
+		l.meter.succeed(&o, e)
 	} else {
 		l.meter.fail(o.kind, e.Cause)
 	}

@@ -37,7 +37,8 @@ func (l *Loop) advance(now, heardUpTo hwclock.Instant) {
 	if start := l.run.loadStart.get(); l.stage == awaitingLoad && start != 0 {
 		l.beginLoad(start)
 	}
-	if l.stage < loading && stopped {
+	// Before the load, or if the server was never reached, there is nothing to drain.
+	if stopped && (l.stage < loading || l.stage < releasing && !l.run.reached.Load()) {
 		l.run.drained(l.index, true, 0)
 		l.beginRelease(now)
 	}
@@ -77,7 +78,7 @@ func (l *Loop) checkSetUp(now hwclock.Instant) {
 	}
 	l.run.beReady(l.index, func() {
 		for _, id := range absent {
-			l.ledger.Withdraw(l.clients.all[id].inbox)
+			l.clients.all[id].inbox.Withdraw()
 			l.clients.all[id].inbox = nil
 		}
 	})

@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -85,7 +86,7 @@ func (e *epoll) Dial(c driver.Client) error {
 	if err = unix.SetsockoptInt(fd, unix.IPPROTO_TCP, unix.TCP_NODELAY, 1); err == nil {
 		err = unix.Connect(fd, e.target)
 	}
-	if err == nil || err == unix.EINPROGRESS {
+	if err == nil || errors.Is(err, unix.EINPROGRESS) {
 		err = e.poller.watch(unix.EPOLL_CTL_ADD, int32(fd), c, unix.EPOLLOUT)
 	}
 	if err != nil {
@@ -100,8 +101,9 @@ func (e *epoll) Dial(c driver.Client) error {
 func (e *epoll) Write(c driver.Client, p []byte) (flushed bool, err error) {
 	conn := &e.conns[c]
 	if !conn.backedUp {
-		if p, err = e.send(conn, p); err != nil || len(p) == 0 {
-			return err == nil, err
+		// A failure is left for Poll to find, after it has read the server's last words.
+		if p, _ = e.send(conn, p); len(p) == 0 {
+			return true, nil
 		}
 		conn.backedUp = true
 		err = e.poller.watch(unix.EPOLL_CTL_MOD, conn.fd, c, unix.EPOLLIN|unix.EPOLLOUT)
@@ -114,7 +116,7 @@ func (e *epoll) Write(c driver.Client, p []byte) (flushed bool, err error) {
 	return false, err
 }
 
-// send returns what the kernel had no room for.
+// send returns what the kernel did not take.
 func (e *epoll) send(conn *connection, p []byte) ([]byte, error) {
 	n, errno := send(conn.fd, p)
 	switch errno {
@@ -123,7 +125,7 @@ func (e *epoll) send(conn *connection, p []byte) ([]byte, error) {
 	case unix.EAGAIN, unix.EINTR:
 		return p, nil
 	default:
-		return nil, errno
+		return p, errno
 	}
 }
 

@@ -1,0 +1,67 @@
+# make run        build, and run a first benchmark; ARGS="..." replaces its arguments
+# make test       all tests, with the race detector
+# make test-arm   the ARM binaries against Mosquitto, under emulation
+# make lint       golangci-lint, and go vet for every target
+# make bench      pulsegen beside other generators; ARGS="-help" lists its options
+# make cross      static binaries in dist/
+# make install    into PREFIX/bin
+
+ARGS    ?=
+PREFIX  ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+
+BUILD     = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.release=$(VERSION)'
+MOSQUITTO = mosquitto:mosquitto mosquitto:mosquitto_passwd mosquitto-clients:mosquitto_pub mosquitto-clients:mosquitto_sub
+LINTER    = github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
+LINT_DIR  = $(CURDIR)/.cache/$(notdir $(LINTER))
+
+RELEASED = linux-arm64 linux-armv7 linux-armv6 linux-amd64
+CHECKED  = $(RELEASED) darwin-arm64 darwin-amd64 windows-amd64
+# The environment that builds for a target such as linux-armv7.
+for = GOOS=$(word 1,$(subst -, ,$1)) GOARCH=$(subst armv,arm GOARM=,$(word 2,$(subst -, ,$1)))
+
+export PATH := $(PATH):$(CURDIR)/.cache/bin
+
+.PHONY: build run test test-arm lint bench cross install clean FORCE
+
+build:
+	$(BUILD) -o bin/pulsegen ./firmware/pulsegen
+
+run: build
+	bin/pulsegen run $(or $(ARGS),demo)
+
+# The tests mostly wait, so many run at once; packages take turns, to keep the machine quiet.
+test:
+	cross/need.sh $(MOSQUITTO)
+	go test -race -count=1 -p 1 -parallel 6 -timeout 15m ./...
+
+test-arm: cross
+	cross/need.sh $(MOSQUITTO) qemu-user-static:qemu-aarch64-static qemu-user-static:qemu-arm-static
+	go test -tags emulated -count=1 -v -run UnderEmulation ./cross/acceptance
+
+lint: $(LINT_DIR)/golangci-lint $(CHECKED:%=vet-%)
+	$< run
+	GOOS=windows $< run
+
+vet-%: FORCE
+	$(call for,$*) go vet -tags emulated ./...
+
+$(LINT_DIR)/golangci-lint:
+	GOBIN=$(LINT_DIR) go install $(LINTER)
+
+bench: build
+	cross/need.sh $(MOSQUITTO)
+	$(BUILD) -o bin/bench ./cross/bench
+	bin/bench $(ARGS)
+
+cross: $(RELEASED:%=dist/pulsegen-%)
+
+dist/pulsegen-%: FORCE
+	$(call for,$*) $(BUILD) -o $@ ./firmware/pulsegen
+
+install: build
+	mkdir -p '$(DESTDIR)$(PREFIX)/bin'
+	install -m 755 bin/pulsegen '$(DESTDIR)$(PREFIX)/bin/pulsegen'
+
+clean:
+	rm -rf bin dist .cache

@@ -1,0 +1,200 @@
+//go:build linux
+
+package acceptance
+
+import (
+	"bufio"
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime/debug"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"pulsegen/cross/internal/lab"
+)
+
+// patience bounds every program that a test starts.
+const patience = 90 * time.Second
+
+var binary string
+
+func TestMain(m *testing.M) {
+	dir, err := os.MkdirTemp("", "pulsegen-acceptance")
+	if err == nil {
+		binary = filepath.Join(dir, "pulsegen")
+		info, _ := debug.ReadBuildInfo()
+		race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+		build := exec.Command("go", "build", fmt.Sprint("-race=", race), "-o", binary, "pulsegen/firmware/pulsegen")
+		build.Stderr = os.Stderr
+		err = build.Run()
+	}
+	status := 1
+	if err == nil {
+		status = m.Run()
+	} else {
+		fmt.Fprintln(os.Stderr, "cannot build pulsegen:", err)
+	}
+	_ = os.RemoveAll(dir)
+	os.Exit(status)
+}
+
+func must[T any](value T, err error) func(*testing.T) T {
+	return func(t *testing.T) T {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+		return value
+	}
+}
+
+func mosquitto(t *testing.T, settings ...string) *lab.Mosquitto {
+	t.Helper()
+	broker := must(lab.StartMosquitto(t.TempDir(), nil, append(settings, "log_type debug")...))(t)
+	t.Cleanup(broker.Stop)
+	return broker
+}
+
+// process is a program that a test has started, in a folder of its own.
+type process struct {
+	*exec.Cmd
+	t      *testing.T
+	stdout bytes.Buffer
+	stderr strings.Builder // as far as it has been read
+	lines  *bufio.Scanner
+}
+
+// launch takes the arguments as one line. With merged, standard output goes the way of standard error.
+func launch(t *testing.T, merged bool, command []string, format string, args ...any) *process {
+	t.Helper()
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	p := &process{Cmd: exec.CommandContext(ctx, command[0], append(command[1:], strings.Fields(fmt.Sprintf(format, args...))...)...), t: t}
+	p.Dir, p.Stdout = t.TempDir(), &p.stdout
+	p.Env = append(os.Environ(), "GORACE=atexit_sleep_ms=0")
+	p.lines = bufio.NewScanner(must(p.StderrPipe())(t))
+	if merged {
+		p.Stdout = p.Stderr
+	}
+	if err := p.Start(); err != nil {
+		cancel()
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { cancel(); _ = p.Wait() })
+	return p
+}
+
+func pulsegen(t *testing.T, format string, args ...any) *process {
+	t.Helper()
+	return launch(t, false, []string{binary}, format, args...)
+}
+
+// run starts a run whose verdict does not depend on how busy the test machine is.
+func run(t *testing.T, broker *lab.Mosquitto, format string, args ...any) *process {
+	t.Helper()
+	return pulsegen(t, "run --out out --max-lag 10s --target mqtt://%s %s", broker.Address(), fmt.Sprintf(format, args...))
+}
+
+// client starts one of Mosquitto's, with its output line by line.
+func client(t *testing.T, name, address, format string, args ...any) *process {
+	t.Helper()
+	return launch(t, true, []string{"stdbuf", "-oL", must(lab.Tool(name))(t)}, "-h 127.0.0.1 -p %s %s", strings.TrimPrefix(address, "127.0.0.1:"), fmt.Sprintf(format, args...))
+}
+
+// await reads standard error up to a line that holds text, and returns that line.
+func (p *process) await(text string) string {
+	p.t.Helper()
+	for p.lines.Scan() {
+		if p.stderr.WriteString(p.lines.Text() + "\n"); strings.Contains(p.lines.Text(), text) {
+			return p.lines.Text()
+		}
+	}
+	p.t.Fatalf("%v never said %q:\n%s", p.Args, text, &p.stderr)
+	return ""
+}
+
+// exits waits for the end, and looks for words in the output.
+func (p *process) exits(want int, words ...string) *process {
+	p.t.Helper()
+	for p.lines.Scan() {
+		p.stderr.WriteString(p.lines.Text() + "\n")
+	}
+	if err := p.Wait(); err != nil && !errors.As(err, new(*exec.ExitError)) || p.ProcessState.ExitCode() != want {
+		p.t.Fatalf("%v: %v, want exit status %d:\n%s", p.Args[1:], err, want, p.output())
+	}
+	for _, phrase := range words {
+		if !strings.Contains(p.output(), phrase) {
+			p.t.Errorf("%v does not say %q:\n%s", p.Args[1:], phrase, p.output())
+		}
+	}
+	return p
+}
+
+func (p *process) output() string { return p.stderr.String() + p.stdout.String() }
+
+// tree is a JSON document.
+type tree struct {
+	t    *testing.T
+	root any
+}
+
+func parse(t *testing.T, text []byte) tree {
+	t.Helper()
+	doc := tree{t: t}
+	if err := json.Unmarshal(text, &doc.root); err != nil {
+		t.Fatalf("%v:\n%s", err, text)
+	}
+	return doc
+}
+
+func (p *process) summary() tree {
+	p.t.Helper()
+	return parse(p.t, must(os.ReadFile(filepath.Join(p.Dir, "out", "summary.json")))(p.t))
+}
+
+// at takes keys joined by dots. Each must be there.
+func (d tree) at(path string) any {
+	d.t.Helper()
+	value := d.root
+	for key := range strings.SplitSeq(path, ".") {
+		object, _ := value.(map[string]any)
+		var found bool
+		if value, found = object[key]; !found {
+			d.t.Fatalf("there is no %s", path)
+		}
+	}
+	return value
+}
+
+func (d tree) number(path string) float64 {
+	d.t.Helper()
+	n, ok := d.at(path).(float64)
+	if !ok {
+		d.t.Fatalf("%s is %v", path, d.at(path))
+	}
+	return n
+}
+
+// has takes "path=value path=value".
+func (d tree) has(format string, args ...any) {
+	d.t.Helper()
+	for claim := range strings.FieldsSeq(fmt.Sprintf(format, args...)) {
+		if path, want, _ := strings.Cut(claim, "="); fmt.Sprint(d.at(path)) != want {
+			d.t.Errorf("%s is %v, want %s", path, d.at(path), want)
+		}
+	}
+}
+
+// brokerCount returns how many PUBLISH packets Mosquitto has logged. Its $SYS
+// counter will not do: version 2.0.11 leaves those of QoS 2 out.
+func brokerCount(t *testing.T, broker *lab.Mosquitto) int {
+	t.Helper()
+	return bytes.Count(must(os.ReadFile(broker.Log))(t), []byte(": Received PUBLISH from "))
+}

@@ -1,0 +1,92 @@
+//go:build linux
+
+package main
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"net"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"pulsegen/report"
+)
+
+// captureLag measures how late a generator sends, whatever it says of itself.
+// Each connection owes a PUBLISH every period; its least late one fixes the grid.
+func captureLag(port int, period, span time.Duration) (report.Stats, error) {
+	fd, err := openCapture(port)
+	if err != nil {
+		return report.Stats{}, err
+	}
+	defer unix.Close(fd)
+	time.Sleep(span) // the packets wait in the socket, so nothing of ours runs meanwhile
+	end := time.Now()
+
+	offsets := map[uint16][]time.Duration{} // by source port
+	packet, control := make([]byte, 2048), make([]byte, 64)
+	for {
+		n, controlSize, _, _, err := unix.Recvmsg(fd, packet, control, unix.MSG_DONTWAIT)
+		if errors.Is(err, unix.EAGAIN) {
+			break
+		} else if err != nil {
+			return report.Stats{}, err
+		}
+		stamp := control[unix.CmsgLen(0):controlSize]
+		at := time.Unix(int64(binary.NativeEndian.Uint64(stamp)), int64(binary.NativeEndian.Uint64(stamp[8:])))
+		if at.After(end) {
+			break
+		}
+		tcp := packet[packet[0]&0x0f*4 : n]
+		source := binary.BigEndian.Uint16(tcp)
+		// These packets are short enough for a length of one byte.
+		for rest := tcp[tcp[12]>>4*4:]; len(rest) >= 2 && len(rest) >= 2+int(rest[1]); rest = rest[2+int(rest[1]):] {
+			if rest[0]>>4 == 3 {
+				offsets[source] = append(offsets[source], at.Sub(end)-time.Duration(len(offsets[source]))*period)
+			}
+		}
+	}
+	if stats, err := unix.GetsockoptTpacketStats(fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err != nil || stats.Drops > 0 {
+		return report.Stats{}, errors.Join(errors.New("the capture dropped packets"), err)
+	}
+	var lags report.Recorder
+	for _, connection := range offsets {
+		grid := slices.Min(connection)
+		for _, offset := range connection {
+			lags.Record(offset - grid)
+		}
+	}
+	return lags.Take().Stats(), nil
+}
+
+// openCapture sees the loopback packets that go to port, and no others.
+func openCapture(port int) (fd int, err error) {
+	loopback, err := net.InterfaceByName("lo")
+	if err != nil {
+		return 0, err
+	}
+	if fd, err = unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+		return 0, fmt.Errorf("cannot capture: %w", err)
+	}
+	filter := []unix.SockFilter{
+		{Code: unix.BPF_LDX | unix.BPF_B | unix.BPF_MSH},      // the length of the IP header
+		{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_IND, K: 2}, // the destination port behind it
+		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(port), Jf: 1},
+		{Code: unix.BPF_RET, K: 2048},
+		{Code: unix.BPF_RET},
+	}
+	ipv4 := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP))
+	err = errors.Join(
+		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
+		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 256<<20),
+		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
+		unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: ipv4, Ifindex: loopback.Index}),
+	)
+	if err != nil {
+		_ = unix.Close(fd)
+	}
+	return fd, err
+}

@@ -1,0 +1,109 @@
+// Package lab runs the real programs that tests and benchmarks measure against.
+// All of them stay on loopback.
+package lab
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"time"
+)
+
+// Tool returns the path of a program, or says how to get it.
+func Tool(name string) (string, error) {
+	for _, candidate := range []string{name, "/usr/sbin/" + name} {
+		if path, err := exec.LookPath(candidate); err == nil {
+			return path, nil
+		}
+	}
+	return "", fmt.Errorf("%s is not on PATH; install it, or use make, which fetches it", name)
+}
+
+// WithAllDescriptors makes a command run with its limit on open files raised. Go
+// hands a child the soft limit that it started with, which is often 1,024.
+func WithAllDescriptors(command []string) []string {
+	return append([]string{"sh", "-c", `ulimit -n "$(ulimit -Hn)" 2>/dev/null; exec "$@"`, "sh"}, command...)
+}
+
+// FreePort returns a loopback port that nothing listens on.
+func FreePort() (int, error) {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		return 0, err
+	}
+	defer listener.Close()
+	return listener.Addr().(*net.TCPAddr).Port, nil
+}
+
+// Mosquitto is a broker on a loopback port.
+type Mosquitto struct {
+	Port int
+	Log  string // the path of its output
+
+	command []string
+	process *exec.Cmd
+}
+
+// StartMosquitto starts a broker with its files in dir. The settings are added to
+// its configuration, and launcher, such as taskset, goes before its command.
+func StartMosquitto(dir string, launcher []string, settings ...string) (*Mosquitto, error) {
+	program, err := Tool("mosquitto")
+	if err != nil {
+		return nil, err
+	}
+	m := &Mosquitto{Log: filepath.Join(dir, "mosquitto.log")}
+	if m.Port, err = FreePort(); err != nil {
+		return nil, err
+	}
+	lines := []string{
+		fmt.Sprintf("listener %d 127.0.0.1", m.Port), "allow_anonymous true", "sys_interval 1",
+		"set_tcp_nodelay true", "log_type error", "log_type warning",
+	}
+	if os.Geteuid() == 0 {
+		lines = append(lines, "user root") // or it becomes a user who cannot read dir
+	}
+	config := filepath.Join(dir, "mosquitto.conf")
+	if err := os.WriteFile(config, []byte(strings.Join(append(lines, settings...), "\n")+"\n"), 0o600); err != nil {
+		return nil, err
+	}
+	m.command = WithAllDescriptors(append(launcher, program, "-c", config))
+	return m, m.Start()
+}
+
+// Start starts the broker, again after Stop, and waits until it listens.
+func (m *Mosquitto) Start() error {
+	log, err := os.Create(m.Log)
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	m.process = exec.Command(m.command[0], m.command[1:]...)
+	m.process.Stdout, m.process.Stderr = log, log
+	if err := m.process.Start(); err != nil {
+		return err
+	}
+	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
+		if conn, err := net.Dial("tcp", m.Address()); err == nil {
+			return conn.Close()
+		}
+	}
+	m.Stop()
+	said, err := os.ReadFile(m.Log)
+	return errors.Join(fmt.Errorf("mosquitto did not start: %s", said), err)
+}
+
+// Stop kills the broker, if it runs.
+func (m *Mosquitto) Stop() {
+	_ = m.process.Process.Kill() // it may have ended already
+	_ = m.process.Wait()
+}
+
+// Address returns HOST:PORT.
+func (m *Mosquitto) Address() string { return fmt.Sprintf("127.0.0.1:%d", m.Port) }
+
+// PID returns the broker's process ID.
+func (m *Mosquitto) PID() int { return m.process.Process.Pid }

@@ -1,0 +1,178 @@
+package journal
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"os"
+	"path/filepath"
+	"reflect"
+	"strings"
+	"syscall"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"pulsegen/report"
+)
+
+// disk is a File that can be slow, or full.
+type disk struct {
+	bytes.Buffer
+	delay time.Duration
+	room  int // 0 for no limit
+}
+
+func (d *disk) Write(p []byte) (int, error) {
+	time.Sleep(d.delay)
+	if d.room > 0 && d.Len()+len(p) > d.room {
+		n, _ := d.Buffer.Write(p[:d.room-d.Len()])
+		return n, syscall.ENOSPC
+	}
+	return d.Buffer.Write(p)
+}
+
+func (*disk) Sync() error  { return nil }
+func (*disk) Close() error { return nil }
+
+type records []report.Record
+
+func (r *records) Write(record report.Record) error {
+	*r = append(*r, record)
+	return nil
+}
+
+func run(windows int) records {
+	all := records{{Header: &report.Header{Format: report.Format, Plan: "# plan\n", Run: report.Run{Name: "n", ID: "i", ScaleTime: 1, ScaleLoad: 1}}}}
+	for i := range windows {
+		all = append(all, report.Record{Window: &report.Window{Length: 1, Phase: report.Load, Clients: report.Clients{Peak: int64(i)}}})
+	}
+	return append(all, report.Record{End: &report.End{Load: report.Seconds(windows)}})
+}
+
+// store writes a record a second, in virtual time, until that fails.
+func store(t *testing.T, d *disk, all records) (err error) {
+	t.Helper()
+	synctest.Test(t, func(t *testing.T) {
+		w := NewWriter(d)
+		for i := 0; i < len(all) && err == nil; i++ {
+			before := time.Now()
+			if err = w.Write(all[i]); time.Since(before) > 0 {
+				t.Error("the disk held a write up")
+			}
+			time.Sleep(time.Second)
+		}
+		err = errors.Join(err, w.Close())
+	})
+	return err
+}
+
+func TestAJournalCutAtAnyByteOpens(t *testing.T) {
+	var d disk
+	all := run(10)
+	if err := store(t, &d, all); err != nil {
+		t.Fatal(err)
+	}
+	recovered := 0
+	for size := range d.Len() + 1 {
+		read := records{}
+		err := Read(bytes.NewReader(d.Bytes()[:size]), &read)
+		if err != nil || len(read) < recovered || len(read) > recovered+windowsPerMember || !reflect.DeepEqual(read, all[:len(read)]) {
+			t.Fatalf("%d bytes give %d records, and %v", size, len(read), err)
+		}
+		recovered = len(read)
+	}
+	if recovered != len(all) {
+		t.Errorf("%d of %d records came back", recovered, len(all))
+	}
+}
+
+func TestASlowDiskHoldsNobodyUpAndLosesNothing(t *testing.T) {
+	d, read := disk{delay: time.Minute}, records{}
+	if err := errors.Join(store(t, &d, run(20)), Read(&d, &read)); err != nil || !reflect.DeepEqual(read, run(20)) {
+		t.Errorf("%d records, and %v", len(read), err)
+	}
+}
+
+func TestAFullDiskIsNamedAndKeepsWhatWasWritten(t *testing.T) {
+	d, read := disk{room: 1000}, records{}
+	if err := store(t, &d, run(100)); !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "free some space") {
+		t.Errorf("the error is %v", err)
+	}
+	if err := Read(&d, &read); err != nil || len(read) < 4 {
+		t.Errorf("%d records, and %v", len(read), err)
+	}
+}
+
+func TestDamageAndANewerFormatAreNamed(t *testing.T) {
+	var damaged, newer disk
+	all := run(1)
+	_ = store(t, &damaged, all)
+	damaged.Bytes()[damaged.Len()-6] ^= 1
+	all[0].Header.Format++
+	_ = store(t, &newer, all)
+	for d, want := range map[*disk]string{&damaged: "damaged", &newer: "has format 2"} {
+		if err := Read(d, &records{}); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%v, want %q", err, want)
+		}
+	}
+}
+
+func TestAResultIsNeverOverwritten(t *testing.T) {
+	dir := t.TempDir()
+	own := filepath.Join(dir, PlanFile)
+	if err := os.WriteFile(own, []byte("mine"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	first := &Folder{Dir: dir}
+	for _, r := range run(2) {
+		if err := first.Write(r); err != nil {
+			t.Fatal(err)
+		}
+	}
+	refused := func() {
+		t.Helper()
+		if err := (&Folder{Dir: dir}).Write(run(0)[0]); err == nil || !strings.Contains(err.Error(), "never overwritten") {
+			t.Errorf("a second run gives %v", err)
+		}
+	}
+	refused()
+	if s, err := first.Finish(); err != nil || s.Verdict != report.Pass || !first.Saved() {
+		t.Fatalf("%+v, %v", s, err)
+	}
+	_ = os.Remove(filepath.Join(dir, JournalFile))
+	refused()
+	if text, _ := os.ReadFile(own); string(text) != "mine" {
+		t.Errorf("the user's plan.toml now holds %q", text)
+	}
+}
+
+// covers reports whether got has every key of want, with its value. It may have more.
+func covers(got, want any) bool {
+	wantObject, isObject := want.(map[string]any)
+	gotObject, _ := got.(map[string]any)
+	if number, ok := want.(float64); ok {
+		other, _ := got.(float64)
+		return max(number-other, other-number) <= 1e-9*max(number, 1) // some processors fuse multiply and add
+	}
+	for key, value := range wantObject {
+		if other, present := gotObject[key]; !present || !covers(other, value) {
+			return false
+		}
+	}
+	return isObject || reflect.DeepEqual(got, want)
+}
+
+func TestAResultOfFormat1StillGivesItsSummary(t *testing.T) {
+	const dir = "testdata/format1"
+	s, err := Summarize(dir)
+	if err != nil {
+		t.Fatal(err)
+	}
+	stored, err := os.ReadFile(filepath.Join(dir, SummaryFile))
+	var fresh bytes.Buffer
+	var got, want any
+	if err = errors.Join(err, EncodeSummary(&fresh, s), json.Unmarshal(stored, &want), json.Unmarshal(fresh.Bytes(), &got)); err != nil || !covers(got, want) {
+		t.Errorf("%v:\n%s", err, &fresh)
+	}
+}
