@@ -52,6 +52,9 @@ func captureLag(port int, period, span time.Duration) (report.Stats, error) {
 	if stats, err := unix.GetsockoptTpacketStats(fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err != nil || stats.Drops > 0 {
 		return report.Stats{}, errors.Join(errors.New("the capture dropped packets"), err)
 	}
+	if len(offsets) == 0 {
+		return report.Stats{}, errors.New("the capture saw no messages")
+	}
 	var lags report.Recorder
 	for _, connection := range offsets {
 		grid := slices.Min(connection)
@@ -83,9 +86,9 @@ func openCapture(port int) (fd int, err error) {
 		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 256<<20),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
-		unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: ipv4, Ifindex: loopback.Index}),
 	)
-	if err != nil {
+	time.Sleep(200 * time.Millisecond) // the kernel turns timestamps on in the background
+	if err = errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: ipv4, Ifindex: loopback.Index})); err != nil {
 		_ = unix.Close(fd)
 	}
 	return fd, err

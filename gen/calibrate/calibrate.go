@@ -34,7 +34,7 @@ type Result struct {
 	Sustained report.PerSecond `json:"sustained_per_second"`
 	// Limit is the side that gave out at the next step. It is empty if none did.
 	Limit report.Side `json:"limit"`
-	// Projected is a calculation: the rate at which the cost at Sustained would fill the cores.
+	// Projected is a calculation: the rate at which the cost of the last step would fill the cores.
 	Projected report.PerSecond `json:"projected_per_second"`
 }
 
@@ -86,13 +86,12 @@ func (r *Result) add(s *report.Summary) Step {
 		r.Driver, r.Cores, r.Timestamps = s.Run.Driver, s.Run.Cores, s.Generator.Timestamps
 		r.SendLag, r.Delay = s.Generator.SendLag, publish.Delay
 	}
-	r.Steps = append(r.Steps, step)
+	if r.Steps = append(r.Steps, step); step.CPU > 0 {
+		r.Projected = report.PerSecond(float64(r.Cores) * 1e6 / float64(step.CPU))
+	}
 	switch {
 	case step.Held:
 		r.Sustained = step.Planned
-		if step.CPU > 0 {
-			r.Projected = report.PerSecond(float64(r.Cores) * 1e6 / float64(step.CPU))
-		}
 	case s.Bottleneck != nil:
 		r.Limit = s.Bottleneck.Side
 	case *publish.Offered < heldShare*step.Planned:
@@ -147,14 +146,14 @@ func (r *Result) String() string {
 	fmt.Fprintf(&b, "\nCapacity for QoS 1 messages, with --cores %d\n", r.Cores)
 	switch r.Limit {
 	case report.GeneratorSide:
-		line("Measured", "%s; at the next step the generator fell behind", r.Sustained)
+		line("Measured", "%s; at the next step the generator fell behind, with the broker on the same machine", r.Sustained)
 	case report.ServerSide:
 		line("Measured", "%s; at the next step the server fell behind, so this machine may make more", r.Sustained)
 	default:
 		line("Measured", "%s, the highest rate tried", r.Sustained)
 	}
 	if r.Projected > 0 {
-		line("Calculated", "%s would take all of the CPU, at the cost of the last step held", r.Projected)
+		line("Calculated", "%s would take all of the CPU, at the cost of the last step", r.Projected)
 	}
 	return b.String()
 }
