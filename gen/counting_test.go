@@ -92,14 +92,17 @@ func TestAnUnacknowledgedArrivalHidesNoLoss(t *testing.T) {
 
 func TestADamagedMessageIsLostAndForeign(t *testing.T) {
 	b := onPublish(func(_ *scripted.Conn, p *mqtt.Packet, n int) bool {
-		if n <= 16 {
+		switch {
+		case n <= 32:
 			p.Message.Payload[n-1] ^= 1
-		} else if n == 17 {
+		case n == 33:
 			p.Message.Payload = p.Message.Payload[:20]
+		case n == 34:
+			p.Message.Topic = []byte("elsewhere")
 		}
 		return false
 	})
-	simulate(t, "clients=1 rate=50 duration=1s payload=32 subscribers=1", b).delivered(deliveries{expected: 50, lost: 17, foreign: 17})
+	simulate(t, "clients=1 rate=50 duration=1s payload=32 subscribers=1", b).delivered(deliveries{expected: 50, lost: 34, foreign: 34})
 }
 
 func TestLossAtQoS0IsCountedButAllowed(t *testing.T) {
@@ -118,7 +121,7 @@ func TestALateAnswerStaysAFailure(t *testing.T) {
 	r := simulate(t, "clients=1 rate=100 duration=2s timeout=1s", b)
 	r.counts(report.Publish, "200 = 199 ok + failed 1 timeout")
 	r.everyDelayIs(report.Publish, rtt)
-	r.verdict(report.Fail, "1 answers came after their time-out")
+	r.verdict(report.Fail, "1 answers came after they had been given up on")
 }
 
 func silent(kind mqtt.Type) *scripted.Broker {
@@ -155,6 +158,30 @@ func TestTheDrainEndsAfterOneTimeOut(t *testing.T) {
 	// Sent at 0, 0.9 and 1.8 s; the others have waited a time-out before the quota is back.
 	r.counts(report.Publish, "10 = 2 ok + unsent 7 receive_maximum + 1 pending")
 	r.verdict(report.Fail, "7 could not be sent", "1 had no answer yet")
+}
+
+func TestALossThatTheDrainMayHaveCausedIsFlagged(t *testing.T) {
+	b := onPublish(func(c *scripted.Conn, p *mqtt.Packet, _ int) bool {
+		c.After(180*ms, func() { c.Answer(p, mqtt.Success) })
+		c.After(600*ms, func() { c.Forward(p.Message) })
+		return true
+	})
+	b.Limits = limit(mqtt.ReceiveMaximum, 1)
+	simulate(t, "clients=1 rate=10 duration=1s timeout=1s mqtt_version=5 subscribers=1", b).verdict(report.Fail, "may have been on their way")
+}
+
+func TestTimeOutsCountAgainstALimitOnTheDelay(t *testing.T) {
+	for threshold, want := range map[string]report.Verdict{"publish.delay.p90<20ms": report.Pass, "publish.delay.p99<20ms": report.Fail, "publish.response.mean<20ms": report.Fail} {
+		b := onPublish(func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n <= 5 })
+		r := simulate(t, "rate=10 duration=1s threshold="+threshold, b)
+		r.verdict(want, "5 timeout")
+		r.everyDelayIs(report.Publish, rtt)
+	}
+}
+
+func TestOurOwnMessagesAreNotForeignToSubscriptionChurn(t *testing.T) {
+	r := simulate(t, "duration = '2s'\ntopic = 't'\n[[group]]\n[[group]]\nop = 'subscribe'\n", &scripted.Broker{})
+	r.delivered(deliveries{})
 }
 
 // TestAnyFaultsAddUp has the broker keep its own books, by payload.

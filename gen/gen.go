@@ -160,7 +160,8 @@ func newHeader(p *plan.Plan, needs *Needs, clock hwclock.Clock, version string) 
 			Clients: int64(needs.Clients), Rates: needs.Rates,
 			Duration: report.Seconds(p.Duration.Seconds()), ScaleTime: p.ScaleTime, ScaleLoad: p.ScaleLoad,
 			Driver: string(needs.Driver), Cores: needs.Loops,
-			Tick: report.InMilliseconds(p.Generator.Tick), MaxLag: report.InMilliseconds(p.Generator.MaxLag),
+			Timeout: report.InMilliseconds(p.Timeout),
+			Tick:    report.InMilliseconds(p.Generator.Tick), MaxLag: report.InMilliseconds(p.Generator.MaxLag),
 		},
 	}
 }

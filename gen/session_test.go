@@ -1,6 +1,7 @@
 package gen
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -10,6 +11,7 @@ import (
 
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
+	"pulsegen/hwclock"
 	"pulsegen/report"
 )
 
@@ -77,6 +79,28 @@ func TestKeepAliveDoesNotWaitForTheQuota(t *testing.T) {
 	r.counts(report.Publish, "10 = 0 ok + failed 1 timeout + unsent 9 receive_maximum")
 }
 
+func TestNothingKeepsAClientSilentBeyondItsKeepAlive(t *testing.T) {
+	for settings, pingDelay := range map[string]time.Duration{
+		"clients=4000 connect_rate=2000": 0, // the release takes two seconds
+		"clients=1":                      4 * time.Second,
+	} {
+		var s *simulation
+		var longest time.Duration
+		heard := map[*scripted.Conn]hwclock.Instant{}
+		s = newSimulation(t, settings+" op=idle keep_alive=1 duration=2s", &scripted.Broker{Hook: func(c *scripted.Conn, p *mqtt.Packet) bool {
+			if last, known := heard[c]; known && (p.Type != mqtt.DISCONNECT || pingDelay == 0) {
+				longest = max(longest, s.Now().Sub(last))
+			}
+			heard[c] = s.Now()
+			c.After(map[mqtt.Type]time.Duration{mqtt.PINGREQ: pingDelay}[p.Type], func() { c.Behave(p) })
+			return true
+		}})
+		if s.run().verdict(report.Pass); longest > time.Second || longest == 0 {
+			t.Errorf("%s: a client was silent for %s", settings, longest)
+		}
+	}
+}
+
 func TestADeadLinkIsNoticed(t *testing.T) {
 	b := on(mqtt.PINGREQ, func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n == 1 })
 	r := simulate(t, "op=idle clients=1 keep_alive=4 timeout=1s duration=10s", b)
@@ -142,13 +166,14 @@ func TestAKeptSessionSendsAgainInOrderWithinTheNewQuota(t *testing.T) {
 }
 
 func TestAKeptSessionFinishesQoS2WithPubrel(t *testing.T) {
-	b := on(mqtt.PUBREL, func(c *scripted.Conn, _ *mqtt.Packet, n int) bool {
-		if n == 1 {
+	b := on(mqtt.PUBREL, func(c *scripted.Conn, p *mqtt.Packet, n int) bool {
+		if n == 1 { // its PUBCOMP is lost with the connection
 			c.Close()
 		}
-		return n == 1
+		c.Answer(p, mqtt.PacketIdentifierNotFound)
+		return true
 	})
-	r := simulate(t, "clients=1 duration=1s qos=2 clean_session=false", b)
+	r := simulate(t, "clients=1 duration=1s qos=2 clean_session=false mqtt_version=5", b)
 	if r.counts(report.Publish, "1 = 1 ok"); b.Seen[mqtt.PUBLISH] != 1 || b.Seen[mqtt.PUBREL] != 2 {
 		t.Errorf("the broker saw %v", b.Seen)
 	}
@@ -162,6 +187,27 @@ func TestAForgottenSessionFailsItsMessages(t *testing.T) {
 		return n == 1
 	})
 	simulate(t, "clients=1 duration=3s clean_session=false", b).counts(report.Publish, "3 = 2 ok + failed 1 session_lost")
+}
+
+func TestAResumedSessionThatMayLackItsFiltersGetsThemAgain(t *testing.T) {
+	b := on(mqtt.SUBSCRIBE, func(c *scripted.Conn, _ *mqtt.Packet, n int) bool {
+		if n == 2 {
+			c.Close()
+		}
+		return n == 2
+	})
+	s := newSimulation(t, "clients=1 duration=5s subscribers=1 clean_session=false", b)
+	s.After(loadStart+100*ms, b.Restart)
+	r := s.run()
+	r.counts(report.Subscribe, "3 = 2 ok + failed 1 connection_closed")
+	r.delivered(deliveries{expected: 5})
+}
+
+func TestASlowSetUpStillGivesASecondTry(t *testing.T) {
+	for seed := range 10 {
+		b := answering(mqtt.CONNECT, mqtt.ServerUnavailable, func(n int) bool { return n == 201 })
+		simulate(t, fmt.Sprint("clients=200 connect_rate=10 duration=1s subscribers=1 seed=", seed), b).delivered(deliveries{expected: 200})
+	}
 }
 
 func TestARepeatedQoS2PacketIsOneDelivery(t *testing.T) {

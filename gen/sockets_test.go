@@ -91,6 +91,14 @@ func TestLimitsAndRefusalsOnSockets(t *testing.T) {
 	onEachDriver(t, func(_ *testing.T, run func(string, *scripted.Broker) *result) {
 		run("qos=2", &scripted.Broker{Limits: limit(mqtt.MaximumQoS, 1)}).verdict(report.Inconclusive, "use --qos 1")
 		run("user=u", answering(mqtt.CONNECT, mqtt.NotAuthorized, every)).verdict(report.Inconclusive, "the login was refused")
+		run("clients=1", on(mqtt.CONNECT, func(c *scripted.Conn, _ *mqtt.Packet, _ int) bool {
+			c.Write([]byte("\x20\x02\x00\x01"))
+			return true
+		})).verdict(report.Inconclusive, "try the other --mqtt-version")
+		run("clients=1 qos=2 duration=10ms timeout=1s", onPublish(func(c *scripted.Conn, p *mqtt.Packet, _ int) bool {
+			c.Send(&mqtt.Packet{Type: mqtt.PUBACK, ID: p.ID})
+			return true
+		})).verdict(report.Fail, "1 failed")
 		run("op=idle clients=1 duration=10ms", &scripted.Broker{Stubborn: true}).counts(report.Disconnect, "1 = 1 ok")
 	})
 }

@@ -74,7 +74,11 @@ func (t *Tally) generatorLimits(s *Summary, failing bool) (signs []string) {
 			}
 		}
 	}
-	if stall := g.Stall.Duration(); failing && len(signs) == 0 && stall > max(harmfulStall, s.Run.MaxLag.Duration()) {
+	harmful := s.Run.MaxLag.Duration()
+	if g.KernelStamps >= g.UserStamps { // otherwise any stall is in the delays too
+		harmful = max(harmful, harmfulStall)
+	}
+	if stall := g.Stall.Duration(); failing && len(signs) == 0 && stall > harmful {
 		add("stood still for %s, which may have caused the failures; give it a core of its own", stall.Round(time.Millisecond))
 	}
 	if throttled := s.Usage.Throttled; len(signs) > 0 && throttled != nil && *throttled > 0 {
@@ -93,7 +97,7 @@ func (t *Tally) bottleneck(s *Summary, generatorLimits []string) *Bottleneck {
 		if _, planned := s.Run.Rates[op]; !planned || o.PerSecond == nil {
 			continue
 		}
-		waited := o.Errors[Timeout] + o.UnsentCauses[SocketFull] + o.UnsentCauses[ReceiveMaximum] + o.UnsentCauses[NoPacketID] + o.Pending
+		waited := o.Errors[Timeout] + heldBack(o.UnsentCauses) + o.Pending
 		// Answers on their way as the load ends are no backlog: allow for the quickest delay.
 		onTheWay := 0.0
 		if o.Delay.Min != nil {
@@ -104,7 +108,7 @@ func (t *Tally) bottleneck(s *Summary, generatorLimits []string) *Bottleneck {
 		if tooMany := Share(waited, o.Scheduled); !slow && (tooMany == nil || *tooMany <= tolerableLate) {
 			continue
 		}
-		reason := fmt.Sprintf("the generator kept its schedule of %s, and the server answered %s", s.Run.Rates[op], o.PerSecond)
+		reason := fmt.Sprintf("the generator kept its schedule of %s, and the server took %s", s.Run.Rates[op], o.PerSecond)
 		if u := s.Usage.Server; u != nil {
 			reason += fmt.Sprintf(", using %.0f %% of a core", u.CPUUser.Mean+u.CPUSystem.Mean)
 		}

@@ -97,6 +97,12 @@ func (h *Histogram) Merge(other *Histogram) *Histogram {
 	return h
 }
 
+// with returns a copy of h that also holds n times of d.
+func (h *Histogram) with(n int64, d time.Duration) *Histogram {
+	added := &Histogram{count: n, min: d, max: d, mean: float64(d), buckets: []bucket{{indexOf(d), n}}}
+	return new(Histogram).Merge(h).Merge(added)
+}
+
 // Quantile returns the time that a share q, from 0 to 1, of h does not exceed.
 func (h *Histogram) Quantile(q float64) time.Duration {
 	if h.Count() == 0 {

@@ -97,7 +97,7 @@ func addOperationGauges(table gaugeTable, op Operation) {
 
 func addDeliveryGauges(table gaugeTable) {
 	p := part[DeliverySummary]{table, "delivery", func(s *Summary) *DeliverySummary {
-		if s.Delivery.Expected == 0 {
+		if s.Delivery.Expected+s.Delivery.Foreign == 0 {
 			return nil
 		}
 		return &s.Delivery

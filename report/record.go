@@ -63,11 +63,12 @@ type Run struct {
 	ScaleTime float64                 `json:"scale_time"`
 	ScaleLoad float64                 `json:"scale_load"`
 
-	Driver string       `json:"driver"`
-	Cores  int          `json:"cores"`
-	Tick   Milliseconds `json:"tick_ms"`
-	MaxLag Milliseconds `json:"max_lag_ms"`
-	Watch  Watched      `json:"watched"`
+	Driver  string       `json:"driver"`
+	Cores   int          `json:"cores"`
+	Timeout Milliseconds `json:"timeout_ms"`
+	Tick    Milliseconds `json:"tick_ms"`
+	MaxLag  Milliseconds `json:"max_lag_ms"`
+	Watch   Watched      `json:"watched"`
 }
 
 // Watched names the things whose usage a run records.

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 )
@@ -22,8 +23,9 @@ const (
 func (t *Tally) judge(s *Summary) {
 	var failures, unmeasured []string
 	s.Thresholds = []Judgement{}
+	judged := t.withTimeOuts(s)
 	for _, threshold := range t.header.Thresholds {
-		j := threshold.judge(s)
+		j := threshold.judge(judged)
 		s.Thresholds = append(s.Thresholds, j)
 		switch j.Outcome {
 		case Missed:
@@ -54,6 +56,26 @@ func (t *Tally) judge(s *Summary) {
 	default:
 		s.Verdict, s.Reasons = Pass, []string{}
 	}
+}
+
+// withTimeOuts returns s as thresholds see it: an operation that timed out took
+// at least the time-out. Left out, as they are from the figures of table 3, the
+// slowest operations would help a server pass a limit on its delay.
+func (t *Tally) withTimeOuts(s *Summary) *Summary {
+	judged := *s
+	judged.Operations = maps.Clone(s.Operations)
+	for op, calls := range t.total.Operations {
+		o, timedOut := *s.Operations[op], calls.Errors[Timeout]
+		o.Delay = calls.Delay.with(timedOut, s.Run.Timeout.Duration()).Stats()
+		o.Response = calls.Response.with(timedOut+heldBack(calls.UnsentCauses), s.Run.Timeout.Duration()).Stats()
+		judged.Operations[op] = &o
+	}
+	return &judged
+}
+
+// heldBack counts the operations that waited a time-out for the server to make room.
+func heldBack(unsent Counts) int64 {
+	return unsent[SocketFull] + unsent[ReceiveMaximum] + unsent[NoPacketID]
 }
 
 // hasThresholds is false when all are waived too, so that some rule always holds.

@@ -81,6 +81,10 @@ func TestVerdicts(t *testing.T) {
 		"flat out as it is hot": {func(h *healthy) { busy(h, 1, 2, 3); h.windows[1].Usage.Throttled = new(true) }, Inconclusive, "check the cooling"},
 		"a harmless stall":      {func(h *healthy) { h.windows[0].Health.Stall = 1500 }, Pass, "stood still"},
 		"a suspect stall":       {func(h *healthy) { h.failOne(); h.windows[0].Health.Stall = 1500 }, Inconclusive, "may have caused the failures"},
+		"a stall in user-space times": {func(h *healthy) {
+			h.failOne()
+			h.windows[0].Health.Stall, h.windows[0].Health.UserStamps = 200, 1000
+		}, Inconclusive, "may have caused the failures"},
 		"a plateau at 40 ms": {func(h *healthy) {
 			h.windows[0].Operations[Publish].Delay = histogramOf(slices.Repeat([]time.Duration{43 * time.Millisecond}, 100)...)
 		}, Pass, "set_tcp_nodelay"},

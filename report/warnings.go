@@ -26,19 +26,21 @@ func (t *Tally) warnings(s *Summary) []string {
 	add(d.Reordered > 0, "%s deliveries came after a later message of the same publisher", Thousands(d.Reordered))
 	add(d.Foreign > 0, "%s deliveries were foreign: retained, or not of this run", Thousands(d.Foreign))
 	add(d.Negative > 0, "%s latencies are negative: the clocks disagree", Thousands(d.Negative))
-	add(g.StrayAnswers > 0, "%s answers came after their time-out, or matched no request", Thousands(g.StrayAnswers))
+	add(g.StrayAnswers > 0, "%s answers came after they had been given up on, or matched no request", Thousands(g.StrayAnswers))
 	add(g.SocketDrops > 0, "the generator's own sockets dropped %s segments, as repeats or for want of room", Thousands(g.SocketDrops))
-	add(g.Stall > s.Run.MaxLag, "the generator stood still for up to %s ms; that is in response times, and is not the server's doing", g.Stall)
+	add(g.Stall > s.Run.MaxLag, "the generator stood still for up to %s ms; that can show in the times, and is not the server's doing", g.Stall)
 	add(g.Timestamps == MixedTimestamps, "%s of %s reads had no usable kernel timestamp, and were timed in user space",
 		Thousands(g.UserStamps), Thousands(g.UserStamps+g.KernelStamps))
 	if throttled := s.Usage.Throttled; throttled != nil {
 		add(*throttled > 0, "the processor was throttled for %.0f s of the load", *throttled)
 	}
-	plateau := naglePlateau(t.total.Delivery.Latency)
-	for _, calls := range t.total.Operations {
-		plateau = plateau || naglePlateau(calls.Delay)
+	const nagle = "%s piles up just above 40 ms, as it does if a server uses Nagle's algorithm; in Mosquitto, try set_tcp_nodelay true"
+	add(naglePlateau(t.total.Delivery.Latency), nagle, "end-to-end latency")
+	for _, op := range Operations() {
+		if _, planned := s.Run.Rates[op]; planned && t.total.Operations[op] != nil {
+			add(naglePlateau(t.total.Operations[op].Delay), nagle, op+" delay")
+		}
 	}
-	add(plateau, "times pile up at 40 ms, the mark of Nagle's algorithm in the server; in Mosquitto, try set_tcp_nodelay true")
 	return list
 }
 

@@ -43,7 +43,9 @@ func startChildBroker() (broker gen.BuiltIn, stop func(), err error) {
 	}
 	stop = func() {
 		_ = lifeline.Close()
-		_ = child.Wait() // if it had died, the result shows that
+		if err := child.Wait(); err != nil {
+			complain(fmt.Errorf("the built-in broker ended early (%w)", err))
+		}
 	}
 	line, err := bufio.NewReader(output).ReadString('\n')
 	if err == nil {

@@ -58,25 +58,20 @@ func run(p *plan.Plan, folder *journal.Folder, asJSON bool) error {
 	})()
 
 	runErr := gen.Run(ctx, p, hwclock.System(), report.Sinks{folder, terminal.NewProgress(os.Stderr)}, options)
-	summary, err := folder.Finish()
-	if summary == nil {
-		return cmp.Or(runErr, err)
+	summary, storeErr := folder.Finish()
+	if err = cmp.Or(runErr, storeErr); summary == nil {
+		return err
 	}
-	err = cmp.Or(runErr, err)
 	where := os.Stdout
 	if asJSON {
 		err, where = errors.Join(err, journal.EncodeSummary(os.Stdout, summary)), os.Stderr
 	} else {
 		err = errors.Join(err, terminal.WriteSummary(os.Stdout, summary))
 	}
-	if folder.Saved() {
+	if storeErr == nil {
 		_, _ = fmt.Fprintf(where, "\nThe result is in %s\n", terminal.Safe(folder.Dir))
 	}
-	switch {
-	case summary.Verdict == report.Inconclusive, !folder.Saved():
-		return exit{statusInconclusive, err}
-	case summary.Verdict == report.Fail:
-		return exit{statusFail, err}
-	}
-	return exit{statusPass, err}
+	return exit{verdictStatus[summary.Verdict], err}
 }
+
+var verdictStatus = map[report.Verdict]status{report.Pass: statusPass, report.Fail: statusFail, report.Inconclusive: statusInconclusive}

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"net"
@@ -57,6 +58,9 @@ func untilInputEnds() context.Context {
 func serve(ctx context.Context, address string) error {
 	if !strings.Contains(address, ":") && strings.Trim(address, "0123456789") == "" {
 		address = "127.0.0.1:" + address
+	}
+	if strings.Contains(address, "@") {
+		return errors.New("the built-in broker has no logins; give --listen just HOST:PORT")
 	}
 	listener, err := (&net.ListenConfig{KeepAlive: -1}).Listen(ctx, "tcp", address)
 	if err != nil {

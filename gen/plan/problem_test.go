@@ -44,7 +44,8 @@ func TestEachMistakeGetsItsPlaceAndARemedy(t *testing.T) {
 		{"", "session_expiry=1h", "--session-expiry: ", "3.1.1 has no"},
 		{"", "will_qos=1", "--will-qos: ", "set will_topic"},
 		{"", "client_id=me", "--client-id: ", "put {client} in it"},
-		{"client_id = 'c{client}'", "subscribers=1", "p.toml:1: client_id: ", "put {group} in it"},
+		{"client_id = 'c{client}'", "subscribers=1", "p.toml:1: client_id: ", "put {group}-{client} in it"},
+		{"[[group]]\nclients = 11\nclient_id = 'c{client}'\n[[group]]\nclient_id = 'c1{client}'", "", "p.toml:5: client_id: ", `"c10"`},
 		{"", "topic=a/+ subscribers=1", "--topic: ", "wildcards"},
 		{"", "topic=a/{clint}", "--topic: ", "did you mean {client}?"},
 		{"", "subscribe=a#", "--subscribe: ", "not a topic filter"},
@@ -74,7 +75,7 @@ func TestAllMistakesAreListedAtOnce(t *testing.T) {
 }
 
 func TestFindingAPlan(t *testing.T) {
-	for path, want := range map[string]string{"dmeo": "did you mean demo?", "none.toml": "no such file", "testdata": "check that it is a file", "/dev/zero": "larger than 1 MiB"} {
+	for path, want := range map[string]string{"mqtt://u:pw@h": "put --target before it", "dmeo": "did you mean demo?", "none.toml": "no such file", "testdata": "check that it is a file", "/dev/zero": "larger than 1 MiB"} {
 		if _, err := Find(path); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v, want %q", path, err, want)
 		}

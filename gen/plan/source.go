@@ -29,6 +29,9 @@ func Find(path string) (Source, error) {
 	if text, builtIn := configs.Text(path); builtIn && !isFile {
 		return Source{path, text}, nil
 	}
+	if statErr != nil && strings.Contains(path, ":") && (strings.Contains(path, "://") || strings.Contains(path, "@")) {
+		return Source{}, Problems{{Text: "an address stands where a plan should; put --target before it"}} // it may hold a password
+	}
 	if errors.Is(statErr, fs.ErrNotExist) {
 		remedy := "pulsegen plans lists those"
 		if nearest := Nearest(path, configs.Names()); nearest != "" {

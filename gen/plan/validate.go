@@ -1,6 +1,7 @@
 package plan
 
 import (
+	"hash/maphash"
 	"math"
 	"slices"
 	"strings"
@@ -26,6 +27,9 @@ func (r *resolver) validate() {
 		r.validateLoad(&r.Groups[i], r.groups[i])
 		r.validateSession(&r.Groups[i], r.groups[i])
 		r.validateNames(i, r.groups[i])
+	}
+	if len(r.problems) == 0 {
+		r.validateIDsAcrossGroups()
 	}
 }
 
@@ -122,7 +126,27 @@ func (r *resolver) validateClientID(group int, l layer) {
 	case id == "" || id.has("{id}"): // the server, or we, make it unique
 	case !id.has("{client}") && (g.Clients > 1 || g.Op == Connect):
 		r.problems.add(at, "clients with one identifier throw each other out; put {client} in it")
-	case !id.has("{group}") && slices.ContainsFunc(r.Groups[:group], func(other Group) bool { return other.MQTT.ClientID == id }):
-		r.problems.add(at, "two groups would have the same identifiers, and throw each other out; put {group} in it")
+	}
+}
+
+// validateIDsAcrossGroups tries them all, as c{client} and c1{client} meet only at c10.
+func (r *resolver) validateIDsAcrossGroups() {
+	seen, seed := map[uint64]struct{}{}, maphash.MakeSeed()
+	for i := range r.Groups {
+		g := &r.Groups[i]
+		if len(r.Groups) == 1 || g.MQTT.ClientID == "" || g.MQTT.ClientID.has("{id}") {
+			continue
+		}
+		var id []byte
+		pattern := r.Bind(i, g.MQTT.ClientID)
+		for client := range g.Clients {
+			id = pattern.Append(id[:0], client)
+			hash := maphash.Bytes(seed, id)
+			if _, taken := seen[hash]; taken {
+				r.problems.add(r.groups[i].blame("client_id"), "two groups would both have a client %.80q, and throw each other out; put {group}-{client} in it", id)
+				return
+			}
+			seen[hash] = struct{}{}
+		}
 	}
 }

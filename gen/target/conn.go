@@ -44,7 +44,8 @@ func (c *conn) serve() {
 			if c.patience > 0 {
 				deadline = time.Now().Add(c.patience)
 			}
-			_ = c.socket.SetReadDeadline(deadline) // a closed socket shows in the read
+			// For writing too, or a client that stops reading would never time out.
+			_ = c.socket.SetDeadline(deadline) // a closed socket shows in the read
 		}
 		buffer = slices.Grow(buffer, leastReadRoom)
 		n, err := c.socket.Read(buffer[len(buffer):cap(buffer)])

@@ -15,7 +15,7 @@ import (
 // The files of a result folder.
 const (
 	JournalFile = "journal.jsonl.gz"
-	PlanFile    = "plan.toml"
+	PlanFile    = "resolved.toml"
 	SummaryFile = "summary.json"
 )
 
@@ -27,7 +27,6 @@ type Folder struct {
 
 	writer *Writer
 	tally  report.Tally // for when the journal cannot be stored
-	saved  bool
 }
 
 // Write implements report.Sink. It refuses a folder that already holds a result.
@@ -48,7 +47,7 @@ func (f *Folder) create(h *report.Header) error {
 		return fmt.Errorf("cannot make the result folder: %w; choose another with --out", err)
 	}
 	file, err := (*os.File)(nil), fs.ErrExist
-	if _, missing := os.Lstat(filepath.Join(f.Dir, SummaryFile)); missing != nil {
+	if !f.holds(SummaryFile) && !f.holds(PlanFile) {
 		file, err = createNew(filepath.Join(f.Dir, JournalFile))
 	}
 	switch {
@@ -58,7 +57,7 @@ func (f *Folder) create(h *report.Header) error {
 		return fmt.Errorf("cannot start the journal: %w; choose another folder with --out", err)
 	}
 	f.writer = NewWriter(file)
-	// This is only a copy of what the journal holds, and a user's own plan.toml stays.
+	// This is only a copy of what the journal holds: if the disk is full, that will say so.
 	if copied, err := createNew(filepath.Join(f.Dir, PlanFile)); err == nil {
 		_, _ = io.WriteString(copied, h.Plan)
 		_ = copied.Close()
@@ -66,30 +65,35 @@ func (f *Folder) create(h *report.Header) error {
 	return nil
 }
 
+func (f *Folder) holds(name string) bool {
+	_, err := os.Lstat(filepath.Join(f.Dir, name))
+	return err == nil
+}
+
 func createNew(path string) (*os.File, error) {
 	return os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL|os.O_APPEND, 0o644)
 }
 
 // Finish closes the journal, works the summary out from it, and saves that. If
-// the disk fails, the summary is still returned. It is nil if no run began.
+// the disk fails, the summary is still returned, as inconclusive. It is nil if no run began.
 func (f *Folder) Finish() (*report.Summary, error) {
 	if f.writer == nil {
 		return nil, nil
 	}
-	if err := f.writer.Close(); err != nil {
-		return f.tally.Summary(), err
+	var summary *report.Summary
+	err := f.writer.Close()
+	if err == nil {
+		summary, err = Summarize(f.Dir)
 	}
-	summary, err := Summarize(f.Dir)
+	if err == nil {
+		err = saveSummary(f.Dir, summary)
+	}
 	if err != nil {
-		return f.tally.Summary(), err
+		summary = f.tally.Summary()
+		summary.Verdict, summary.Reasons = report.Inconclusive, append(summary.Reasons, "the result could not be stored")
 	}
-	err = saveSummary(f.Dir, summary)
-	f.saved = err == nil
 	return summary, err
 }
-
-// Saved reports whether Finish stored the whole result.
-func (f *Folder) Saved() bool { return f.saved }
 
 // Summarize works the summary out from the journal in dir.
 func Summarize(dir string) (*report.Summary, error) {

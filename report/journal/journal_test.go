@@ -120,7 +120,7 @@ func TestDamageAndANewerFormatAreNamed(t *testing.T) {
 
 func TestAResultIsNeverOverwritten(t *testing.T) {
 	dir := t.TempDir()
-	own := filepath.Join(dir, PlanFile)
+	own := filepath.Join(dir, "plan.toml")
 	if err := os.WriteFile(own, []byte("mine"), 0o600); err != nil {
 		t.Fatal(err)
 	}
@@ -137,13 +137,24 @@ func TestAResultIsNeverOverwritten(t *testing.T) {
 		}
 	}
 	refused()
-	if s, err := first.Finish(); err != nil || s.Verdict != report.Pass || !first.Saved() {
+	if s, err := first.Finish(); err != nil || s.Verdict != report.Pass {
 		t.Fatalf("%+v, %v", s, err)
 	}
 	_ = os.Remove(filepath.Join(dir, JournalFile))
 	refused()
 	if text, _ := os.ReadFile(own); string(text) != "mine" {
 		t.Errorf("the user's plan.toml now holds %q", text)
+	}
+}
+
+func TestAResultThatCannotBeStoredIsShownAsInconclusive(t *testing.T) {
+	f := &Folder{Dir: t.TempDir()}
+	for _, r := range run(2) {
+		_ = f.Write(r)
+	}
+	_ = os.Mkdir(filepath.Join(f.Dir, SummaryFile+".part"), 0o755)
+	if s, err := f.Finish(); err == nil || s.Verdict != report.Inconclusive || s.Clients.Peak != 1 {
+		t.Errorf("%+v, %v", s, err)
 	}
 }
 

@@ -60,11 +60,8 @@ func (l *Ledger) Open(group, member int) *Inbox {
 // and so is owed nothing. It changes the Routes: loops must take turns.
 func (in *Inbox) Withdraw() { in.audience.size-- }
 
-// Promised counts a message that the server has taken on.
+// Promised counts a message that the server has taken on, of a sender that Reaches somebody.
 func (l *Ledger) Promised(sender stamp.Sender) {
-	if !l.routes.Reaches(sender) {
-		return
-	}
 	from := &l.routes.sources[sender]
 	for _, a := range from.audiences {
 		l.expect(from, a.size)
@@ -101,9 +98,8 @@ func (l *Ledger) expect(from *source, n int64) {
 // Message is an application message as it reached a subscriber.
 type Message struct {
 	Stamp stamp.Stamp
-	// Live is false if the stamp is not of this run, or the message was a retained copy.
+	// Live is false unless this run sent the message just so, and it is no retained copy.
 	Live bool
-	Size int
 	At   hwclock.Instant
 }
 
@@ -113,7 +109,7 @@ func (l *Ledger) Receive(in *Inbox, m *Message) {
 	if in != nil && m.Live {
 		position, owed = in.audience.position(m.Stamp.Sender)
 	}
-	if !owed || m.Size != int(l.routes.sources[m.Stamp.Sender].size) {
+	if !owed {
 		l.counts.Foreign++
 		return
 	}

@@ -25,7 +25,6 @@ type audience struct {
 
 type source struct {
 	audiences []*audience
-	size      int32 // of its payloads
 	qos0      bool
 }
 
@@ -46,7 +45,7 @@ func NewRoutes(p *plan.Plan) *Routes {
 		if topic := p.Bind(i, g.MQTT.Topic); g.Op == plan.Publish {
 			for member := range g.Clients {
 				sender := stamp.Sender(first + member)
-				r.sources[sender] = source{size: int32(g.Payload), qos0: g.MQTT.QoS == 0}
+				r.sources[sender] = source{qos0: g.MQTT.QoS == 0}
 				filters.Match(topic.Append(nil, member), func(matched *[]*audience) { r.connect(sender, *matched) })
 			}
 		}

@@ -64,7 +64,7 @@ type Request struct {
 	Op     Op
 	Ticket Ticket
 	Who    Who
-	Stamp  stamp.Stamp // Publish
+	Stamp  stamp.Stamp // Sent is the present time; the rest is for Publish
 	Filter int         // Subscribe, Unsubscribe: an index into the group's held filters
 	// Patient requests are held while the socket is full. The others are few, and queue behind it.
 	Patient bool

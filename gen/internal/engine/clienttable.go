@@ -29,21 +29,23 @@ type client struct {
 	tried    bool // its first attempt has ended
 	wasReady bool // it has been online
 	banned   bool // it will not connect again
-	pinging  bool
-	released bool  // its turn to disconnect has come
-	failures uint8 // since it was last online
-	sequence stamp.Sequence
+	// subscribed is set while the server's session is known to hold its filters.
+	subscribed bool
+	pings      uint16 // keep-alives that are unanswered
+	failures   uint8  // since it was last online
+	sequence   stamp.Sequence
 
 	firstWaiting, lastWaiting opRef
 	held                      report.Cause // why those wait
 
 	lastSent, lastHeard hwclock.Instant
 	lostAt              hwclock.Instant // 0 unless it is on its way back
+	leaveAt             hwclock.Instant // its turn to disconnect; Never until the release
 	keepAlive           time.Duration
 	subscriptionsLeft   int32
 	inbox               *delivery.Inbox
 
-	// One timer is enough, as each state waits for one thing.
+	// timer is the first thing that it waits for.
 	place int32 // in the heap
 	timer hwclock.Instant
 }
@@ -61,7 +63,7 @@ func (t *clientTable) reserve(n int) {
 // add returns a client with no timer. Pointers into the table do not survive it.
 func (t *clientTable) add(c client) driver.Client {
 	id := driver.Client(len(t.all))
-	c.timer, c.place = hwclock.Never, int32(id)
+	c.timer, c.leaveAt, c.place = hwclock.Never, hwclock.Never, int32(id)
 	t.all, t.heap = append(t.all, c), append(t.heap, id)
 	return id
 }

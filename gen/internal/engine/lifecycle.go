@@ -28,10 +28,8 @@ func (l *Loop) fireTimers(now hwclock.Instant) (fired int) {
 			l.dial(id, due, false)
 		case c.state == leaving:
 			l.driver.HalfClose(id)
-		case c.state == online && l.stage == releasing:
-			if c.released = true; !c.pinging {
-				l.leave(id, due, false)
-			}
+		case c.state == online && c.leaveAt <= now && c.pings == 0:
+			l.leave(id, c.leaveAt, false)
 		default:
 			l.keepAlive(id, now)
 		}
@@ -62,10 +60,10 @@ func (l *Loop) progress(o *op, e *driver.Event) {
 	case driver.Subscribe:
 		l.subscribed(id, e)
 	case driver.KeepAlive:
-		c.pinging = false
+		c.pings--
 		if e.Cause == report.Timeout && c.lastHeard < o.sent {
 			l.drop(id, report.NoPingResponse, e.At)
-		} else if c.released && c.state == online {
+		} else if c.state == online && c.leaveAt <= l.clock.Now() && c.pings == 0 {
 			l.leave(id, e.At, false)
 		}
 	case driver.Disconnect:
@@ -101,7 +99,7 @@ func (l *Loop) greeted(id driver.Client, e *driver.Event, ofLoad bool) {
 		return
 	}
 	c.keepAlive, c.subscriptionsLeft = e.KeepAlive, 0
-	if !e.Resumed || !c.wasReady {
+	if c.subscribed = c.subscribed && e.Resumed; !c.subscribed {
 		c.subscriptionsLeft = int32(len(l.groupOf(c).MQTT.Subscribe))
 	}
 	if c.subscriptionsLeft == 0 {
@@ -144,7 +142,7 @@ func (l *Loop) becomeReady(id driver.Client, now hwclock.Instant) {
 	if !c.wasReady {
 		l.unready--
 	}
-	c.wasReady, c.failures, c.lostAt = true, 0, 0
+	c.wasReady, c.subscribed, c.failures, c.lostAt = true, true, 0, 0
 	if l.stage == releasing {
 		l.leave(id, now, false)
 		return
@@ -170,10 +168,14 @@ func (l *Loop) keepAlive(id driver.Client, now hwclock.Instant) {
 	period := c.keepAlive / 4 * 3
 	due := min(c.lastSent, c.lastHeard).Add(period)
 	if due <= now {
-		if !c.pinging {
-			c.pinging = l.sendNow(l.schedule(id, driver.KeepAlive, due, false), 0) == ""
+		// A client whose turn to leave has come only waits for its last pings.
+		if c.leaveAt > now && l.sendNow(l.schedule(id, driver.KeepAlive, due, false), 0) == "" {
+			c.pings++
 		}
 		due = now.Add(period)
+	}
+	if c.leaveAt > now {
+		due = min(due, c.leaveAt)
 	}
 	l.clients.setTimer(id, due)
 }
@@ -245,6 +247,9 @@ func (l *Loop) backOff(c *client) time.Duration {
 		c.failures++
 	}
 	spread := pace.Constant(l.plan.ConnectRate).Due(float64(len(l.clients.all) * len(l.run.peers)))
+	if l.stage == connecting {
+		spread = min(spread, l.plan.Timeout/2) // the set-up waits only one time-out
+	}
 	return wait + time.Duration(l.random.Float64()*float64(spread))
 }
 

@@ -46,6 +46,8 @@ type Loop struct {
 	nextRound hwclock.Instant
 	// deadline ends the set-up or the drain, once it is known.
 	deadline hwclock.Instant
+	// lastPromised is the latest send of a message that subscribers are owed.
+	lastPromised hwclock.Instant
 	// untried and unready count the standing clients that the set-up waits for.
 	untried, unready int
 	open             int // connections, and attempts at one
@@ -158,6 +160,9 @@ func (l *Loop) handleEvents() {
 func (l *Loop) deliver(id driver.Client, m *delivery.Message) {
 	c := &l.clients.all[id]
 	c.lastHeard = m.At
+	if m.Live && c.inbox == nil && l.groupOf(c).Op == plan.Subscribe {
+		return // it came in the moment between a SUBSCRIBE and its UNSUBSCRIBE
+	}
 	l.ledger.Receive(c.inbox, m)
 }
 

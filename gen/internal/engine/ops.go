@@ -110,7 +110,10 @@ func (l *Loop) finish(ref opRef, e *driver.Event) {
 	}
 	switch {
 	case o.kind == driver.Publish && e.Cause == "":
-		l.ledger.Promised(l.senderOf(&l.clients.all[o.client]))
+		if sender := l.senderOf(&l.clients.all[o.client]); l.run.routes.Reaches(sender) {
+			l.ledger.Promised(sender)
+			l.lastPromised = max(l.lastPromised, o.sent)
+		}
 	case o.kind == driver.Publish:
 		l.unpromised(&o)
 	case o.kind == driver.Subscribe && o.ofLoad:

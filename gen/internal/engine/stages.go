@@ -45,9 +45,8 @@ func (l *Loop) advance(now, heardUpTo hwclock.Instant) {
 	if end := l.run.loadEnd(); l.stage == loading && now >= end {
 		l.checkLoadEnd(now, end)
 	}
-	if l.stage == draining && (l.run.drained(l.index, l.ops.ofLoad == 0, l.ledger.Balance()) || heardUpTo > l.deadline) {
-		l.expire(heardUpTo)
-		l.beginRelease(now)
+	if l.stage == draining {
+		l.checkDrain(now, heardUpTo)
 	}
 	if l.stage == releasing && (l.run.settle(l.index) && l.open == 0 || l.run.abandoned.Load()) {
 		l.stage = finished
@@ -74,7 +73,7 @@ func (l *Loop) checkSetUp(now hwclock.Instant) {
 		}
 	}
 	if len(absent) > 0 {
-		l.feed.Note("subscribers that had no subscription when the load began were left out of it")
+		l.feed.Note("subscribers that had not got their subscription when the load began were left out of it")
 	}
 	l.run.beReady(l.index, func() {
 		for _, id := range absent {
@@ -94,6 +93,19 @@ func (l *Loop) checkLoadEnd(now, end hwclock.Instant) {
 	l.stage, l.deadline = draining, l.clock.Now().Add(l.plan.Timeout)
 }
 
+func (l *Loop) checkDrain(now, heardUpTo hwclock.Instant) {
+	drained := l.run.drained(l.index, l.ops.ofLoad == 0, l.ledger.Balance())
+	if !drained && heardUpTo <= l.deadline {
+		return
+	}
+	if !drained && l.lastPromised.Add(l.plan.Timeout) > l.deadline.Add(l.plan.Generator.MaxLag) {
+		l.feed.Note("messages that had been held back left during the drain, and had less than a time-out to arrive: " +
+			"any that count as lost may have been on their way; raise --timeout")
+	}
+	l.expire(heardUpTo)
+	l.beginRelease(now)
+}
+
 // beginRelease gives up on the load's remains, and has every client disconnect.
 func (l *Loop) beginRelease(now hwclock.Instant) {
 	l.skipSchedule()
@@ -101,9 +113,10 @@ func (l *Loop) beginRelease(now hwclock.Instant) {
 	l.giveUp(now)
 	gap := time.Duration(float64(len(l.run.peers)) * float64(time.Second) / float64(max(l.plan.ConnectRate, slowestRelease)))
 	for id := range l.clients.all {
-		switch l.clients.all[id].state {
-		case online:
-			l.clients.setTimer(driver.Client(id), now)
+		switch c := &l.clients.all[id]; c.state {
+		case online: // until its turn, it must still keep alive
+			c.leaveAt = now
+			l.clients.setTimer(driver.Client(id), min(c.timer, now))
 			now = now.Add(gap)
 		case offline:
 			l.clients.setTimer(driver.Client(id), hwclock.Never)

@@ -19,6 +19,8 @@ type flight struct {
 	id       mqtt.PacketID // 0 in a free slot
 	awaits   mqtt.Type
 	dormant  bool // it was sent on an earlier connection, and not yet on this one
+	// releasedTwice is set if its PUBREL was sent again, to a server that may be done with it.
+	releasedTwice bool
 }
 
 // flights finds a flight by the low bits of its identifier. Identifiers are

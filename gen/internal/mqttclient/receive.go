@@ -107,7 +107,7 @@ func (s *session) connected(w *driver.Wire, p *mqtt.Packet) (fault report.Cause)
 
 func (s *session) acknowledged(w *driver.Wire, p *mqtt.Packet) (fault report.Cause) {
 	f, reason := s.flights.find(p.ID), p.Reason
-	if f == nil || f.awaits != p.Type {
+	if f == nil || f.awaits != p.Type || w.At < f.sent {
 		w.StrayAnswers++
 		return ""
 	}
@@ -123,6 +123,8 @@ func (s *session) acknowledged(w *driver.Wire, p *mqtt.Packet) (fault report.Cau
 		f.awaits = mqtt.PUBCOMP
 		s.putAck(w, mqtt.PUBREL, p.ID, mqtt.Success)
 		return ""
+	case f.releasedTwice && reason == mqtt.PacketIdentifierNotFound:
+		reason = mqtt.Success // only the first PUBCOMP was lost (MQTT 5.0, 3.7.2.1)
 	}
 	w.Tell(driver.Answered, f.ticket, s.refusal(w, reason, p))
 	if !subscription && !f.dormant {
@@ -142,12 +144,12 @@ func (s *session) relieve(w *driver.Wire) {
 }
 
 func (s *session) ponged(w *driver.Wire) {
-	if s.rare == nil || len(s.rare.pings) == 0 {
+	if s.rare == nil || len(s.rare.pings) == 0 || w.At < s.rare.pings[0].sent {
 		w.StrayAnswers++
 		return
 	}
 	pings := s.rare.pings
-	w.Tell(driver.Answered, pings[0], "")
+	w.Tell(driver.Answered, pings[0].ticket, "")
 	if s.rare.pings = pings[1:]; len(pings) == 1 {
 		s.rare.pings = pings[:0] // keeps its room for the next
 	}
@@ -172,10 +174,8 @@ func (s *session) published(w *driver.Wire, p *mqtt.Packet) (fault report.Cause)
 		}
 		rare.received[p.ID] = struct{}{}
 	}
-	m := &s.message
-	m.Stamp, m.Live = s.script.Key.Read(p.Message.Payload)
-	m.Live, m.Size, m.At = m.Live && !p.Message.Retain, len(p.Message.Payload), w.At
-	w.Deliver(w.Client, m)
+	s.message = s.script.Inspect(&p.Message, w.At)
+	w.Deliver(w.Client, &s.message)
 	return ""
 }
 

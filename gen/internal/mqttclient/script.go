@@ -1,13 +1,16 @@
 package mqttclient
 
 import (
+	"bytes"
 	"fmt"
 	"time"
 
+	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
+	"pulsegen/hwclock"
 	"pulsegen/report"
 )
 
@@ -52,6 +55,25 @@ func (s *Script) Filter(index int) plan.Pattern {
 		return s.Topic
 	}
 	return s.held[index]
+}
+
+// filler is what a payload holds after its stamp.
+var filler = []byte{'.'}
+
+// Filler returns a payload as long as the longest of the scripts, to put stamps in.
+func Filler(scripts []Script) []byte {
+	var largest report.Bytes
+	for i := range scripts {
+		largest = max(largest, scripts[i].Payload)
+	}
+	return bytes.Repeat(filler, int(largest))
+}
+
+// Inspect tells what a message from the server is.
+func (s *Script) Inspect(m *mqtt.Message, at hwclock.Instant) delivery.Message {
+	mark, ours := s.Key.Read(m.Topic, m.Payload)
+	whole := ours && bytes.Count(m.Payload[stamp.Size:], filler) == len(m.Payload)-stamp.Size
+	return delivery.Message{Stamp: mark, Live: whole && !m.Retain, At: at}
 }
 
 // Limits are what a server's CONNACK allows.

@@ -2,13 +2,13 @@
 package mqttclient
 
 import (
-	"bytes"
 	"time"
 
 	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
+	"pulsegen/hwclock"
 	"pulsegen/report"
 )
 
@@ -25,15 +25,6 @@ type Protocol struct {
 // New returns the Protocol for one loop.
 func New(scripts []Script) *Protocol {
 	return &Protocol{scripts: scripts, payload: Filler(scripts)}
-}
-
-// Filler returns a payload as long as the longest of the scripts, to put stamps in.
-func Filler(scripts []Script) []byte {
-	var largest report.Bytes
-	for i := range scripts {
-		largest = max(largest, scripts[i].Payload)
-	}
-	return bytes.Repeat([]byte{'.'}, int(largest))
 }
 
 // NewSession returns the session of a client.
@@ -58,9 +49,14 @@ type session struct {
 
 // rareState is what most clients never need, kept apart so that they stay small.
 type rareState struct {
-	pings    []driver.Ticket // a PINGRESP has no identifier: it answers the oldest
+	pings    []ping // a PINGRESP has no identifier: it answers the oldest
 	resend   []mqtt.PacketID
 	received map[mqtt.PacketID]struct{} // QoS 2 messages, until their PUBREL
+}
+
+type ping struct {
+	ticket driver.Ticket
+	sent   hwclock.Instant
 }
 
 func (s *session) needRare() *rareState {
@@ -91,7 +87,7 @@ func (s *session) Start(w *driver.Wire, r *driver.Request) (answered bool, held 
 	case driver.Ping, driver.KeepAlive:
 		// Pings get the bound that identifiers give everything else.
 		if rare := s.needRare(); len(rare.pings) < mqtt.MaxInFlight || r.Op == driver.KeepAlive {
-			rare.pings = append(rare.pings, r.Ticket)
+			rare.pings = append(rare.pings, ping{r.Ticket, r.Stamp.Sent})
 			s.putAck(w, mqtt.PINGREQ, 0, mqtt.Success)
 		} else {
 			held = s.starve(report.NoPacketID)
@@ -158,8 +154,8 @@ func (s *session) startPublish(w *driver.Wire, r *driver.Request) (held report.C
 
 func (s *session) putPublish(w *driver.Wire, id mqtt.PacketID, mark stamp.Stamp, dup bool) {
 	m, payload := &s.script.MQTT, s.payload[:s.script.Payload]
-	s.script.Key.Put(payload, mark)
 	s.name = s.script.Topic.Append(s.name[:0], int(s.member))
+	s.script.Key.Put(s.name, payload, mark)
 	s.out.Type, s.out.ID, s.out.Dup, s.out.Properties = mqtt.PUBLISH, id, dup, nil
 	s.out.Message = mqtt.Message{Topic: s.name, Payload: payload, QoS: m.QoS, Retain: m.Retain}
 	s.put(w)
@@ -181,7 +177,7 @@ func (s *session) startSubscription(w *driver.Wire, r *driver.Request) (held rep
 		s.filters = s.filters[:0].AppendUnsubscribe(s.name)
 	}
 	s.out.Filters = s.filters
-	s.putAck(w, sends, s.flights.add(flight{ticket: r.Ticket, awaits: awaits}), mqtt.Success)
+	s.putAck(w, sends, s.flights.add(flight{ticket: r.Ticket, awaits: awaits, sent: r.Stamp.Sent}), mqtt.Success)
 	return ""
 }
 
@@ -192,8 +188,8 @@ func (s *session) Closed(w *driver.Wire, cause report.Cause) {
 	}
 	s.connect, s.greeted, s.starved = driver.Ticket{}, false, false
 	if s.rare != nil {
-		for _, ping := range s.rare.pings {
-			w.Tell(driver.Aborted, ping, cause)
+		for _, p := range s.rare.pings {
+			w.Tell(driver.Aborted, p.ticket, cause)
 		}
 		s.rare.pings, s.rare.resend = nil, nil
 	}
@@ -228,6 +224,7 @@ func (s *session) resume(w *driver.Wire) {
 		f.dormant = false
 		s.quota--
 		if f.awaits == mqtt.PUBCOMP {
+			f.releasedTwice = true
 			s.putAck(w, mqtt.PUBREL, f.id, mqtt.Success)
 			continue
 		}

@@ -13,7 +13,6 @@ import (
 	"github.com/eclipse/paho.golang/paho"
 	"github.com/eclipse/paho.golang/paho/log"
 
-	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/mqttclient"
 	"pulsegen/gen/mqtt"
@@ -126,6 +125,8 @@ func (c *connection) connect() {
 	switch {
 	case answer != nil && mqtt.Reason(answer.ReasonCode).Failed():
 		c.end(c.noteReason(answer.ReasonCode, answer.Properties.ReasonString))
+	case errors.Is(err, errOldServer):
+		c.end(report.Cause(mqtt.UnsupportedProtocolVersion.String()))
 	case err != nil:
 		c.failed(err)
 	default:
@@ -206,9 +207,8 @@ func (c *connection) noteReason(code byte, words string) report.Cause {
 }
 
 func (c *connection) received(r paho.PublishReceived) (handled bool, _ error) {
-	m := delivery.Message{At: c.driver.clock.Now(), Size: len(r.Packet.Payload)}
-	m.Stamp, m.Live = c.client.script.Key.Read(r.Packet.Payload)
-	m.Live = m.Live && !r.Packet.Retain
+	now, p := c.driver.clock.Now(), r.Packet
+	m := c.client.script.Inspect(&mqtt.Message{Topic: []byte(p.Topic), Payload: p.Payload, Retain: p.Retain}, now)
 	c.driver.mail.Post(func() {
 		c.driver.feed.UserStamps++
 		c.driver.feed.Deliver(c.client.id, &m)

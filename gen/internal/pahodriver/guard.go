@@ -1,12 +1,16 @@
 package pahodriver
 
 import (
+	"errors"
 	"net"
 	"slices"
 	"sync"
 
 	"pulsegen/gen/mqtt"
 )
+
+// errOldServer stands for a refusal of MQTT 5, which may come in a form that paho cannot read.
+var errOldServer = errors.New("the server does not speak MQTT 5")
 
 // guardedConn lets only whole, well-formed packets through to paho, which would
 // allocate whatever length a header claims. Its mutex is for paho's writers.
@@ -24,7 +28,9 @@ func (g *guardedConn) Read(p []byte) (int, error) {
 		switch {
 		case frame != nil:
 			var packet mqtt.Packet
-			if err = packet.Decode(frame, mqtt.V5); err == nil {
+			if err = packet.Decode(frame, mqtt.V5); err == nil && packet.Reason == mqtt.UnsupportedProtocolVersion && packet.Type == mqtt.CONNACK {
+				err = errOldServer
+			} else if err == nil {
 				g.checked = len(frame)
 			}
 		case err == nil:

@@ -38,7 +38,7 @@ func (c *connection) publish(r driver.Request) {
 	var answer <-chan packets.ControlPacket
 	ctx := context.WithValue(c.ctx, answerKey{}, &answer)
 	r.Stamp.Sent = c.driver.clock.Now()
-	script.Key.Put(p.Payload, r.Stamp)
+	script.Key.Put([]byte(p.Topic), p.Payload, r.Stamp)
 	_, err := c.paho.PublishWithOptions(ctx, p, paho.PublishOptions{Method: paho.PublishMethod_AsyncSend})
 
 	done := func(kind driver.Kind, cause report.Cause) {
@@ -60,17 +60,26 @@ func (c *connection) publish(r driver.Request) {
 }
 
 func (c *connection) outcome(answer packets.ControlPacket) (driver.Kind, report.Cause) {
+	var code byte
+	var properties *packets.Properties
+	var fits mqtt.QoS
 	switch p := answer.Content.(type) {
-	case *packets.Puback:
-		return driver.Answered, c.noteReason(p.ReasonCode, p.Properties.ReasonString)
-	case *packets.Pubrec:
-		return driver.Answered, c.noteReason(p.ReasonCode, p.Properties.ReasonString)
-	case *packets.Pubcomp:
-		return driver.Answered, c.noteReason(p.ReasonCode, p.Properties.ReasonString)
 	case nil:
 		return driver.Aborted, c.abortion()
+	case *packets.Puback:
+		code, properties, fits = p.ReasonCode, p.Properties, 1
+	case *packets.Pubrec:
+		code, properties, fits = p.ReasonCode, p.Properties, 2
+	case *packets.Pubcomp:
+		code, properties, fits = p.ReasonCode, p.Properties, 2
+		if resumed := c.ctx.Err() != nil; resumed && mqtt.Reason(code) == mqtt.PacketIdentifierNotFound {
+			code = 0 // only the first PUBCOMP was lost (MQTT 5.0, 3.7.2.1)
+		}
 	}
-	return driver.Answered, report.Cause(mqtt.ProtocolError.String())
+	if fits != c.client.script.MQTT.QoS {
+		return driver.Answered, report.Cause(mqtt.ProtocolError.String())
+	}
+	return driver.Answered, c.noteReason(code, properties.ReasonString)
 }
 
 // subscribe also unsubscribes. It blocks until the answer.

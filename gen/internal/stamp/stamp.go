@@ -3,13 +3,15 @@
 //
 // A stamp is the first 16 bytes, big-endian: a 3-byte seal, the 3-byte sender,
 // the 4-byte sequence number, and the low 6 bytes of the time in nanoseconds.
-// The seal is a hash of the rest under the run's key, so a message of another
-// run, or a damaged one, passes for ours only once in 16 million times.
+// The seal is a hash, under the run's key, of the rest, the topic and the length.
+// A message of another run, or one that was damaged or sent astray, passes for
+// ours only once in 16 million times.
 package stamp
 
 import (
 	"encoding/binary"
 	"hash/fnv"
+	"slices"
 	"time"
 
 	"pulsegen/hwclock"
@@ -49,27 +51,35 @@ func NewKey(runID string, start hwclock.Instant) Key {
 }
 
 // Put writes s at the start of payload, or as much of it as fits.
-func (k Key) Put(payload []byte, s Stamp) {
+func (k Key) Put(topic, payload []byte, s Stamp) {
 	high := uint64(s.Sender&0xffffff)<<16 | uint64(s.Sequence>>16)
 	low := uint64(s.Sequence)<<48 | uint64(s.Sent)<<16>>16
 	var b [Size]byte
-	binary.BigEndian.PutUint64(b[:], k.seal(high, low)<<40|high)
+	binary.BigEndian.PutUint64(b[:], k.seal(topic, len(payload), high, low)<<40|high)
 	binary.BigEndian.PutUint64(b[8:], low)
 	copy(payload, b[:])
 }
 
 // Read returns the stamp of payload, and whether it has one made with this key.
-func (k Key) Read(payload []byte) (Stamp, bool) {
+func (k Key) Read(topic, payload []byte) (Stamp, bool) {
 	if len(payload) < Size {
 		return Stamp{}, false
 	}
 	first, low := binary.BigEndian.Uint64(payload), binary.BigEndian.Uint64(payload[8:])
 	high := first << 24 >> 24
 	s := Stamp{Sender(high >> 16), Sequence(high<<16 | low>>48), hwclock.Instant(low << 16 >> 16)}
-	return s, first>>40 == k.seal(high, low)
+	return s, first>>40 == k.seal(topic, len(payload), high, low)
 }
 
-func (k Key) seal(high, low uint64) uint64 { return mix(mix(uint64(k)^high)^low) >> 40 }
+func (k Key) seal(topic []byte, length int, high, low uint64) uint64 {
+	sum := mix(uint64(k) ^ uint64(length)<<16 ^ uint64(len(topic)))
+	for part := range slices.Chunk(topic, 8) {
+		var word [8]byte
+		copy(word[:], part)
+		sum = mix(sum ^ binary.LittleEndian.Uint64(word[:]))
+	}
+	return mix(mix(sum^high)^low) >> 40
+}
 
 // mix spreads each bit of x over the result. It guards against accidents, not forgery.
 func mix(x uint64) uint64 {

@@ -7,11 +7,13 @@ import (
 	"pulsegen/hwclock"
 )
 
+var topic = []byte("a/topic/of/some/length")
+
 func TestAStampSurvivesItsWraps(t *testing.T) {
 	key, payload := NewKey("run", 1), make([]byte, Size)
 	const sent = hwclock.Instant(6400<<48 - 1) // the last nanosecond before its 48 bits wrap
-	key.Put(payload, Stamp{Sender: 1<<24 - 1, Sequence: 1<<32 - 1, Sent: sent})
-	s, ours := key.Read(payload)
+	key.Put(topic, payload, Stamp{Sender: 1<<24 - 1, Sequence: 1<<32 - 1, Sent: sent})
+	s, ours := key.Read(topic, payload)
 	if !ours || s.Sender != 1<<24-1 || s.Sequence != 1<<32-1 || (s.Sequence+3).Since(s.Sequence) != 3 {
 		t.Errorf("%+v, ours: %t", s, ours)
 	}
@@ -24,10 +26,13 @@ func TestAStampSurvivesItsWraps(t *testing.T) {
 
 func TestOnlyOurOwnStampsPass(t *testing.T) {
 	key, payload := NewKey("run", 1), make([]byte, Size)
-	key.Put(payload, Stamp{Sender: 3, Sequence: 4, Sent: 5})
-	passes := func(k Key, payload []byte) bool { _, ours := k.Read(payload); return ours }
+	key.Put(topic, payload, Stamp{Sender: 3, Sequence: 4, Sent: 5})
+	passes := func(k Key, payload []byte) bool { _, ours := k.Read(topic, payload); return ours }
 	if passes(NewKey("other", 1), payload) || passes(NewKey("run", 2), payload) || passes(key, payload[:15]) || passes(key, make([]byte, Size)) {
 		t.Error("a stranger's payload passes")
+	}
+	if _, astray := key.Read([]byte("a/topic/of/some/lengtH"), payload); astray || passes(key, append(payload, 0)) {
+		t.Error("another topic or length passes")
 	}
 	for bit := range 8 * Size {
 		if payload[bit/8] ^= 1 << (bit % 8); passes(key, payload) {
