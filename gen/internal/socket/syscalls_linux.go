@@ -11,21 +11,20 @@ import (
 )
 
 // The calls on the hot path go around Go's scheduler. Those on sockets never
-// block. Those that sleep do so raw only for a moment; the runtime's signal
-// interrupts them when it needs the thread, and the caller just goes round again.
-const longestRawSleep = 2 * time.Millisecond
+// block. Those that sleep keep the thread too, since each return through the
+// scheduler sets its monitor thread polling, which costs more than a message.
+// The runtime's signal interrupts such a sleep when it needs the thread, and the
+// caller just goes round again. Only an idle loop sleeps in the ordinary way.
+const longestRawSleep = 200 * time.Millisecond
 
 func send(fd int32, p []byte) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
 	return int(n), errno
 }
 
+// sleep is for a tick or two. Waking early does no harm.
 func sleep(d time.Duration) {
 	timeout := unix.NsecToTimespec(int64(d))
-	if d > longestRawSleep {
-		_ = unix.Nanosleep(&timeout, nil) // waking early does no harm
-		return
-	}
 	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&timeout)), 0, 0)
 }
 
