@@ -191,19 +191,23 @@ func TestAStalledGeneratorDoesNotTimeAnswersOut(t *testing.T) {
 }
 
 func TestAnOverloadedServerIsNamed(t *testing.T) {
-	var s *simulation
-	var free time.Duration // when the broker has done all that it has been given
-	b := onPublish(func(c *scripted.Conn, p *mqtt.Packet, _ int) bool {
-		now := time.Duration(s.Now())
-		free = max(free, now) + 2*ms
-		c.After(free-now, func() { c.Behave(p) })
-		return true
-	})
-	s = newSimulation(t, "clients=100 rate=10 duration=4s timeout=1s", b)
-	r := s.run()
-	r.verdict(report.Fail, "timeout")
-	if r.Bottleneck == nil || r.Bottleneck.Side != report.ServerSide || *r.publish().Offered != 1000 {
-		t.Errorf("bottleneck %v, with %s offered", r.Bottleneck, r.publish().Offered)
+	for _, c := range []struct {
+		capacity time.Duration // messages a second
+		verdict  report.Verdict
+		named    bool
+	}{{500, report.Fail, true}, {950, report.Pass, true}, {1010, report.Pass, false}} {
+		var s *simulation
+		var free time.Duration // when the broker has done all that it has been given
+		s = newSimulation(t, "clients=100 rate=10 duration=10s timeout=1s", onPublish(func(conn *scripted.Conn, p *mqtt.Packet, _ int) bool {
+			now := time.Duration(s.Now())
+			free = max(free, now) + time.Second/c.capacity
+			conn.After(free-now, func() { conn.Behave(p) })
+			return true
+		}))
+		r := s.run()
+		if r.verdict(c.verdict); (r.Bottleneck != nil && r.Bottleneck.Side == report.ServerSide) != c.named || *r.publish().Offered != 1000 {
+			t.Errorf("capacity %d: bottleneck %v, with %s offered", c.capacity, r.Bottleneck, r.publish().Offered)
+		}
 	}
 }
 

@@ -27,8 +27,8 @@ const (
 	saturatedWindows         = 3  // in a row
 	// A stall this long can make a healthy server drop messages or clients.
 	harmfulStall = time.Second
-	// A server keeps up if it answers this much of what is offered during the load.
-	keepingUp = 0.9
+	// A server keeps up if it ends the load no further behind than this share of it.
+	tolerableBacklog = 0.02
 )
 
 // saturation follows how long the generator ran flat out.
@@ -98,14 +98,7 @@ func (t *Tally) bottleneck(s *Summary, generatorLimits []string) *Bottleneck {
 			continue
 		}
 		waited := o.Errors[Timeout] + heldBack(o.UnsentCauses) + o.Pending
-		// Answers on their way as the load ends are no backlog: allow for the quickest delay.
-		onTheWay := 0.0
-		if o.Delay.Min != nil {
-			onTheWay = o.Delay.Min.Duration().Seconds() / float64(s.Load)
-		}
-		due := float64(o.Scheduled) / float64(s.Load)
-		slow := float64(*o.PerSecond) < min(due, float64(s.Run.Rates[op]))*(keepingUp-onTheWay) && o.Failed+o.Unsent == 0
-		if tooMany := Share(waited, o.Scheduled); !slow && (tooMany == nil || *tooMany <= tolerableLate) {
+		if tooMany := Share(waited, o.Scheduled); tooMany == nil || *tooMany <= tolerableLate && !t.backlogGrew(s, op) {
 			continue
 		}
 		reason := fmt.Sprintf("the generator kept its schedule of %s, and the server took %s", s.Run.Rates[op], o.PerSecond)
@@ -115,4 +108,15 @@ func (t *Tally) bottleneck(s *Summary, generatorLimits []string) *Bottleneck {
 		return &Bottleneck{ServerSide, reason}
 	}
 	return nil
+}
+
+// backlogGrew reports whether more of op were open as the load ended than a
+// server that is merely slow to answer would leave.
+func (t *Tally) backlogGrew(s *Summary, op Operation) bool {
+	due, load := float64(s.Operations[op].Scheduled), t.inLoad[op]
+	if load.succeeded == 0 {
+		return false // the delay is longer than the load, and a rate cannot be told
+	}
+	onTheirWay := 2 * (1 + float64(s.Run.Rates[op])*load.earlyDelay.Seconds())
+	return due-float64(load.ended) > onTheirWay+tolerableBacklog*due
 }

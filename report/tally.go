@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"maps"
 	"time"
 )
@@ -15,8 +16,15 @@ type Tally struct {
 	clock  *Clock
 
 	loadLength Seconds
-	inLoad     map[Operation]Calls // Sent and Succeeded only
+	inLoad     map[Operation]loadFigures
 	saturation saturation
+}
+
+// loadFigures are an operation's figures for the load phase alone.
+type loadFigures struct {
+	sent, succeeded, ended int64
+	// earlyDelay is the longest delay of the first window that had any, before a backlog could build.
+	earlyDelay time.Duration
 }
 
 // Write implements Sink.
@@ -44,12 +52,14 @@ func (t *Tally) add(w *Window) {
 	t.usage.add(w.Usage)
 	t.saturation.add(w, t.header.Run)
 	if t.inLoad == nil {
-		t.inLoad = map[Operation]Calls{}
+		t.inLoad = map[Operation]loadFigures{}
 	}
 	for op, calls := range w.Operations {
 		sum := t.inLoad[op]
-		sum.Sent += calls.Sent
-		sum.Succeeded += calls.Succeeded
+		sum.sent += calls.Sent
+		sum.succeeded += calls.Succeeded
+		sum.ended += calls.Succeeded + calls.Failed + calls.Unsent
+		sum.earlyDelay = cmp.Or(sum.earlyDelay, calls.Delay.Quantile(1))
 		t.inLoad[op] = sum
 	}
 }
@@ -81,8 +91,8 @@ func (t *Tally) Summary() *Summary {
 			s.Operations[op] = summarizeCalls(&Calls{})
 		}
 		if s.Load > 0 {
-			s.Operations[op].Offered = new(PerSecond(float64(t.inLoad[op].Sent) / float64(s.Load)))
-			s.Operations[op].PerSecond = new(PerSecond(float64(t.inLoad[op].Succeeded) / float64(s.Load)))
+			s.Operations[op].Offered = new(PerSecond(float64(t.inLoad[op].sent) / float64(s.Load)))
+			s.Operations[op].PerSecond = new(PerSecond(float64(t.inLoad[op].succeeded) / float64(s.Load)))
 		}
 	}
 	t.judge(s)

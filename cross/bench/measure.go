@@ -80,8 +80,8 @@ func (b *bench) measureRates(rows []*row) error {
 func (b *bench) measureScale() error {
 	const duration = 30 * time.Second // long enough for the heap to reach its steady size
 	var results []*report.Summary
-	for _, l := range []load{standardLoad, {5000, 100 * time.Millisecond}, {15000, time.Second}} {
-		progress("scale: %d clients", l.clients)
+	for _, l := range []load{standardLoad, {5000, 500 * time.Millisecond}, {15000, 1500 * time.Millisecond}, {5000, 100 * time.Millisecond}} {
+		progress("scale: %d clients, %s", l.clients, l.rate())
 		broker, err := lab.StartMosquitto(b.dir, pinnedTo(b.brokerCPU))
 		if err != nil {
 			return err

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
+	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -46,6 +48,7 @@ Exit status: 0 pass, 1 fail, 2 bad usage or plan, 3 inconclusive.`,
 }
 
 func run(p *plan.Plan, folder *journal.Folder, asJSON bool) error {
+	keepHeapSmall(p)
 	ctx, abandon := watchSignals()
 	options := gen.Options{Version: version(), Abandon: abandon}
 	stopBroker, err := provideBroker(p, &options)
@@ -72,6 +75,14 @@ func run(p *plan.Plan, folder *journal.Folder, asJSON bool) error {
 		_, _ = fmt.Fprintf(where, "\nThe result is in %s\n", terminal.Safe(folder.Dir))
 	}
 	return exit{verdictStatus[summary.Verdict], err}
+}
+
+// keepHeapSmall collects garbage sooner where there is so little that it costs nothing.
+func keepHeapSmall(p *plan.Plan) {
+	onEventLoop := runtime.GOOS == "linux" && (p.Generator.Driver == plan.Auto || p.Generator.Driver == plan.Epoll)
+	if onEventLoop && os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(40)
+	}
 }
 
 var verdictStatus = map[report.Verdict]status{report.Pass: statusPass, report.Fail: statusFail, report.Inconclusive: statusInconclusive}

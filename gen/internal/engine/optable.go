@@ -29,28 +29,35 @@ type op struct {
 	ofLoad     bool
 }
 
-// opTable keeps operations in one slice that is reused. All have the same
-// time-out, so the head of each list is the next to expire and no timer is needed.
+// pageSize is how many operations an opTable grows by. Pages are never copied,
+// so a backlog costs its own size and no garbage.
+const pageSize = 1024
+
+// opTable keeps operations in slots that are reused. All have the same time-out,
+// so the head of each list is the next to expire and no timer is needed.
 type opTable struct {
-	all    []op
+	pages  []*[pageSize]op
+	unused opRef // the first slot that has never been used
 	free   opRef
 	ofLoad int
 }
 
 func newOpTable() opTable {
-	return opTable{all: []op{flying: {prev: flying, next: flying}, waiting: {prev: waiting, next: waiting}}}
+	heads := &[pageSize]op{flying: {prev: flying, next: flying}, waiting: {prev: waiting, next: waiting}}
+	return opTable{pages: []*[pageSize]op{heads}, unused: firstOp}
 }
 
-// add returns an operation that is on no list. Pointers from at do not survive it.
+// add returns an operation that is on no list.
 func (t *opTable) add(o op) opRef {
 	ref := t.free
 	if ref == noOp {
-		ref = opRef(len(t.all))
-		t.all = append(t.all, op{})
+		if ref, t.unused = t.unused, t.unused+1; ref%pageSize == 0 {
+			t.pages = append(t.pages, new([pageSize]op))
+		}
 	}
-	t.free = t.all[ref].behind
-	o.serial, o.prev, o.next = t.all[ref].serial, ref, ref
-	t.all[ref] = o
+	t.free = t.at(ref).behind
+	o.serial, o.prev, o.next = t.at(ref).serial, ref, ref
+	*t.at(ref) = o
 	if o.ofLoad {
 		t.ofLoad++
 	}
@@ -60,40 +67,40 @@ func (t *opTable) add(o op) opRef {
 // remove frees an operation, and returns what it was.
 func (t *opTable) remove(ref opRef) op {
 	t.unlink(ref)
-	o := t.all[ref]
-	t.all[ref].serial++
-	t.all[ref].behind, t.free = t.free, ref
+	o := *t.at(ref)
+	t.at(ref).serial++
+	t.at(ref).behind, t.free = t.free, ref
 	if o.ofLoad {
 		t.ofLoad--
 	}
 	return o
 }
 
-func (t *opTable) at(ref opRef) *op { return &t.all[ref] }
+func (t *opTable) at(ref opRef) *op { return &t.pages[ref/pageSize][ref%pageSize] }
 
 func (t *opTable) ticket(ref opRef) driver.Ticket {
-	return driver.Ticket{Index: uint32(ref), Serial: t.all[ref].serial}
+	return driver.Ticket{Index: uint32(ref), Serial: t.at(ref).serial}
 }
 
 // redeem returns the operation of a ticket, unless that has ended.
 func (t *opTable) redeem(ticket driver.Ticket) (opRef, bool) {
 	ref := opRef(ticket.Index)
-	return ref, ref >= firstOp && t.all[ref].serial == ticket.Serial
+	return ref, ref >= firstOp && t.at(ref).serial == ticket.Serial
 }
 
 // moveTo puts an operation at the end of a list.
 func (t *opTable) moveTo(list, ref opRef) {
 	t.unlink(ref)
-	last := t.all[list].prev
-	t.all[ref].prev, t.all[ref].next = last, list
-	t.all[last].next, t.all[list].prev = ref, ref
+	last := t.at(list).prev
+	t.at(ref).prev, t.at(ref).next = last, list
+	t.at(last).next, t.at(list).prev = ref, ref
 }
 
 func (t *opTable) unlink(ref opRef) {
-	o := &t.all[ref]
-	t.all[o.prev].next, t.all[o.next].prev = o.next, o.prev
+	o := t.at(ref)
+	t.at(o.prev).next, t.at(o.next).prev = o.next, o.prev
 }
 
-func (t *opTable) first(list opRef) opRef { return t.all[list].next }
+func (t *opTable) first(list opRef) opRef { return t.at(list).next }
 
 func (t *opTable) empty(list opRef) bool { return t.first(list) == list }

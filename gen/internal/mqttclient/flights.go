@@ -38,7 +38,7 @@ func (f *flights) slot(id mqtt.PacketID) *flight { return &f.slots[int(id)&(len(
 
 // add gives next an identifier. The table must not be full.
 func (f *flights) add(next flight) mqtt.PacketID {
-	if int(f.count)*2 >= len(f.slots) && len(f.slots) <= mqtt.MaxInFlight {
+	if size := len(f.slots); int(f.count) >= size-size/8 && size <= mqtt.MaxInFlight {
 		old := f.slots
 		f.slots = make([]flight, max(2*len(old), 2))
 		for _, moved := range old {
