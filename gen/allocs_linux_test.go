@@ -13,7 +13,7 @@ import (
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // echo serves one client without allocating: it acknowledges each message, and sends it back.
@@ -23,9 +23,9 @@ func echo(listener net.Listener, v mqtt.Version) {
 		return
 	}
 	defer conn.Close()
-	answers := map[mqtt.Type]mqtt.Type{mqtt.CONNECT: mqtt.CONNACK, mqtt.SUBSCRIBE: mqtt.SUBACK, mqtt.PUBLISH: mqtt.PUBACK}
+	answers := map[mqtt.Type]mqtt.Type{mqtt.CONNECT: mqtt.CONNACK, mqtt.SUBSCRIBE: mqtt.SUBACK, mqtt.PUBREC: mqtt.PUBREL, mqtt.PUBREL: mqtt.PUBCOMP}
 	in, out := make([]byte, 0, 1<<20), make([]byte, 0, 2<<20)
-	p, answer := new(mqtt.Packet), &mqtt.Packet{Results: []byte{1}}
+	p, answer := new(mqtt.Packet), &mqtt.Packet{Results: []byte{2}}
 	for p.Type != mqtt.DISCONNECT {
 		n, err := conn.Read(in[len(in):cap(in)])
 		if err != nil {
@@ -33,7 +33,11 @@ func echo(listener net.Listener, v mqtt.Version) {
 		}
 		rest := in[:len(in)+n]
 		for frame, _ := mqtt.Frame(rest, 1<<20); frame != nil && p.Decode(frame, v) == nil; frame, _ = mqtt.Frame(rest, 1<<20) {
-			if answer.Type, answer.ID, rest = answers[p.Type], p.ID, rest[len(frame):]; answer.Type != 0 {
+			answer.Type, answer.ID, rest = answers[p.Type], p.ID, rest[len(frame):]
+			if p.Type == mqtt.PUBLISH {
+				answer.Type = [...]mqtt.Type{0, mqtt.PUBACK, mqtt.PUBREC}[p.Message.QoS]
+			}
+			if answer.Type != 0 {
 				out = answer.Append(out, v)
 			}
 			if p.Type == mqtt.PUBLISH {
@@ -48,16 +52,15 @@ func echo(listener net.Listener, v mqtt.Version) {
 // counting is a driver that notes the process's allocations after each stretch of publishes.
 type counting struct {
 	driver.Driver
-	published int
-	stats     runtime.MemStats
-	marks     []uint64
+	published, stretch int
+	stats              runtime.MemStats
+	marks              []uint64
 }
 
-const stretch = 500
-
-func (c *counting) Start(id driver.Client, r *driver.Request) report.Cause {
-	if r.Op == driver.Publish || r.Op == driver.Post {
-		if c.published++; c.published%stretch == 0 {
+func (c *counting) Start(id driver.Client, r *driver.Request) record.Cause {
+	if r.Op == record.Publish || r.Op == record.Post {
+		c.published++
+		if c.published%c.stretch == 0 {
 			runtime.ReadMemStats(&c.stats)
 			c.marks = append(c.marks, c.stats.Mallocs)
 		}
@@ -69,17 +72,40 @@ func (c *counting) Start(id driver.Client, r *driver.Request) report.Cause {
 // Tables grow to their peak, and each window makes a record, so not every stretch
 // is clean; an allocation for each message, or each tick, would leave none.
 func TestSteadyStateAllocatesNothing(t *testing.T) {
-	for _, v := range []mqtt.Version{mqtt.V311, mqtt.V5} {
+	for _, c := range []struct {
+		version mqtt.Version
+		load    string
+	}{
+		{mqtt.V311, "rate=10000"}, {mqtt.V5, "rate=10000"}, {mqtt.V311, "rate=10000 qos=0"}, {mqtt.V311, "rate=10000 qos=2"},
+		{mqtt.V311, "rate=500 payload=64KiB"},
+		{mqtt.V5, "rate=10000 user_property=a={client} message_expiry=1h payload_template={seq}"},
+	} {
 		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
 		if err != nil {
 			t.Fatal(err)
 		}
-		go echo(listener, v)
-		p := resolve(t, "clients=1 rate=10000 duration=2s subscribe=# mqtt_version="+v.String(), plan.Flags{})
-		if all := runCounting(t, p, listener.Addr().(*net.TCPAddr).AddrPort()); all.Operations[report.Publish].Succeeded != 20000 || all.Delivery.Received != 20000 {
-			t.Errorf("MQTT %s: %d acknowledged, %d received", v, all.Operations[report.Publish].Succeeded, all.Delivery.Received)
+		go echo(listener, c.version)
+		p := resolve(t, "clients=1 duration=2s subscribe=# "+c.load+" mqtt_version="+c.version.String(), plan.Flags{})
+		all := runCounting(t, p, listener.Addr().(*net.TCPAddr).AddrPort())
+		if got, want := all.Operations[record.Publish].Succeeded, p.Load(0).Total(); got != want || all.Delivery.Received != want {
+			t.Errorf("%+v: %d acknowledged and %d received, of %d", c, got, all.Delivery.Received, want)
 		}
 		_ = listener.Close()
+	}
+}
+
+// The host's side of that is in package sparkplug: here the node gets its own messages back.
+func TestAnEdgeNodesDataAllocatesNothing(t *testing.T) {
+	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	go echo(listener, mqtt.V311)
+	go echo(listener, mqtt.V311)
+	p := resolve(t, "sparkplug=edge clients=1 devices=3 rate=10000 duration=2s", plan.Flags{})
+	if all := runCounting(t, p, listener.Addr().(*net.TCPAddr).AddrPort()); all.Operations[record.Publish].Succeeded != 20000 {
+		t.Errorf("%+v", all.Operations[record.Publish])
 	}
 }
 
@@ -100,16 +126,16 @@ func TestACoAPRequestAllocatesNothing(t *testing.T) {
 		}
 	}()
 	p := resolve(t, "target=coap://127.0.0.1 op=post clients=10 rate=1000 duration=2s timeout=20s query=a={client} content_format=json", plan.Flags{})
-	if all := runCounting(t, p, conn.LocalAddr().(*net.UDPAddr).AddrPort()); all.Operations[report.Post].Succeeded != 20000 {
-		t.Errorf("%+v", all.Operations[report.Post])
+	if all := runCounting(t, p, conn.LocalAddr().(*net.UDPAddr).AddrPort()); all.Operations[record.Post].Succeeded != 20000 {
+		t.Errorf("%+v", all.Operations[record.Post])
 	}
 }
 
 // runCounting fails unless some stretches are free of allocations.
-func runCounting(t *testing.T, p *plan.Plan, server netip.AddrPort) (all report.Window) {
+func runCounting(t *testing.T, p *plan.Plan, server netip.AddrPort) (all record.Window) {
 	t.Helper()
-	clock, watched := hwclock.System(), &counting{marks: make([]uint64, 0, 100)}
-	run := engine.NewRun(p, delivery.NewRoutes(p), clock, 1)
+	clock, watched := hwclock.System(), &counting{stretch: int(p.Load(0).Total() / 40), marks: make([]uint64, 0, 100)}
+	run := engine.NewRun(p, traitsOf(p), delivery.NewRoutes(p), clock, 1)
 	loops, err := run.NewLoops(func(feed *driver.Feed, clients int) (_ driver.Driver, err error) {
 		watched.Driver, err = newDrivers(p, plan.Epoll, []netip.AddrPort{server}, clock)(feed, clients)
 		return watched, err
@@ -130,7 +156,7 @@ func runCounting(t *testing.T, p *plan.Plan, server netip.AddrPort) (all report.
 		}
 	}
 	if clean < 5 {
-		t.Errorf("allocations so far, after each %d operations: %v", stretch, watched.marks)
+		t.Errorf("allocations so far, after each %d operations: %v", watched.stretch, watched.marks)
 	}
 	return all
 }

@@ -11,7 +11,7 @@ import (
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // dice draws a plan, a broker that misbehaves over any packet, and mishaps at any moment.
@@ -110,7 +110,7 @@ func TestWhateverHappensARunEndsAndAddsUp(t *testing.T) {
 		if _, stopped := s.engine.Outcome(); stopped == "" {
 			for op, want := range NeedsOf(s.plan).Operations {
 				// Keeping connections up takes further operations of these kinds.
-				upkeep := op == report.Disconnect || s.plan.Groups[0].Op == plan.Flow && len(s.plan.Groups) > 1 && (op == report.Connect || op == report.Subscribe)
+				upkeep := op == record.Disconnect || s.plan.Groups[0].Op == plan.Flow && len(s.plan.Groups) > 1 && (op == record.Connect || op == record.Subscribe)
 				if got := r.Operations[op].Scheduled; got < want || got > want && !upkeep {
 					t.Errorf("%s: %d were scheduled, want %d", op, got, want)
 				}

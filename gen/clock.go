@@ -8,7 +8,8 @@ import (
 
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // checkStart refuses a start that cannot be kept, whatever the server does.
@@ -32,10 +33,10 @@ type clockWatch struct {
 	said []string
 }
 
-func (c *clockWatch) enter(w *report.Window, status hwclock.Status) {
-	w.Clock = report.Clock{Source: status.Source, State: string(status.State)}
+func (c *clockWatch) enter(w *record.Window, status hwclock.Status) {
+	w.Clock = record.Clock{Source: status.Source, State: string(status.State)}
 	if status.Bounded {
-		w.Clock.ErrorBound = new(report.Microseconds(math.Ceil(float64(status.ErrorBound)/100) / 10))
+		w.Clock.ErrorBound = new(units.Microseconds(math.Ceil(float64(status.ErrorBound)/100) / 10))
 	}
 	if status.Problem != "" {
 		c.note(w, status.Problem)
@@ -48,8 +49,8 @@ func (c *clockWatch) enter(w *report.Window, status hwclock.Status) {
 	}
 }
 
-func (c *clockWatch) note(w *report.Window, text string) {
-	if len(c.said) < report.MaxNotes && !slices.Contains(c.said, text) {
+func (c *clockWatch) note(w *record.Window, text string) {
+	if len(c.said) < record.MaxNotes && !slices.Contains(c.said, text) {
 		c.said, w.Notes = append(c.said, text), append(w.Notes, text)
 	}
 }

@@ -10,7 +10,8 @@ import (
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // virtualZero is the whole second before a simulation begins.
@@ -21,11 +22,12 @@ func startAt(after time.Duration) string {
 }
 
 // triggered runs s, and compares the trigger's rise and fall with want.
-func triggered(s *simulation, late time.Duration, want ...time.Duration) *result {
+func triggered(s *simulation, late time.Duration, want ...time.Duration) *finished {
 	s.t.Helper()
 	var got []time.Duration
 	s.engine.Trigger = func(high bool) error {
-		if got = append(got, s.Now().Time().Sub(virtualZero)); high != (len(got) == 1) {
+		got = append(got, s.Now().Time().Sub(virtualZero))
+		if high != (len(got) == 1) {
 			s.t.Errorf("change %d of the trigger is to %v", len(got), high)
 		}
 		return nil
@@ -40,14 +42,14 @@ func triggered(s *simulation, late time.Duration, want ...time.Duration) *result
 func TestTheLoadBeginsAtItsTime(t *testing.T) {
 	s := newSimulation(t, "clients=2 rate=10 duration=2500ms warmup=2s keep_alive=3"+startAt(9200*time.Millisecond), &scripted.Broker{})
 	r := triggered(s, 0, 10*time.Second, 12500*time.Millisecond)
-	r.verdict(report.Pass)
-	r.counts(report.Publish, "50 = 50 ok")
+	r.verdict(result.Pass)
+	r.counts(record.Publish, "50 = 50 ok")
 	for i, w := range r.windows[:13] {
-		want := report.SetUp
+		want := record.SetUp
 		if i >= 10 {
-			want = report.Load
+			want = record.Load
 		} else if i >= 8 {
-			want = report.WarmUp
+			want = record.WarmUp
 		}
 		if w.Phase != want || w.Clients.Connected != 2 && i < 12 {
 			t.Errorf("window %d is %s with %d clients, want %s", i, w.Phase, w.Clients.Connected, want)
@@ -57,8 +59,8 @@ func TestTheLoadBeginsAtItsTime(t *testing.T) {
 
 func TestASlowSetUpMissesItsStart(t *testing.T) {
 	r := triggered(newSimulation(t, "clients=2"+startAt(2*time.Second), holding(mqtt.CONNECT, 3*time.Second)), 0)
-	r.verdict(report.Inconclusive, "the set-up was not finished in time")
-	r.counts(report.Publish, "0 = 0 ok")
+	r.verdict(result.Inconclusive, "the set-up was not finished in time")
+	r.counts(record.Publish, "0 = 0 ok")
 }
 
 func TestAStopLeavesTheTriggerLow(t *testing.T) {
@@ -66,8 +68,9 @@ func TestAStopLeavesTheTriggerLow(t *testing.T) {
 		s := newSimulation(t, "clients=1"+startAt(5*time.Second), &scripted.Broker{})
 		s.After(at, func() { s.engine.Stop("interrupted") })
 		r := triggered(s, 250*time.Millisecond, want...)
-		if r.verdict(report.Inconclusive, "interrupted"); want == nil {
-			r.counts(report.Publish, "0 = 0 ok")
+		r.verdict(result.Inconclusive, "interrupted")
+		if want == nil {
+			r.counts(record.Publish, "0 = 0 ok")
 		}
 	}
 }
@@ -90,7 +93,7 @@ func TestALostSignalShowsInTheResult(t *testing.T) {
 		return hwclock.Status{Source: "GPIO18", State: hwclock.Locked, Bounded: true, ErrorBound: 301}
 	}
 	r := s.run()
-	r.verdict(report.Pass, "the pulses were lost", "holdover for 3.0 s", "did not stay locked", "clock error of 10µs")
+	r.verdict(result.Pass, "the pulses were lost", "holdover for 3.0 s", "did not stay locked", "clock error of 10µs")
 	if c := r.Clock; c.State != "holdover" || *c.ErrorBound != 20.1 || c.Seconds.Holdover != 3 || c.Seconds.Locked < 5.7 || *r.windows[0].Clock.ErrorBound != 0.4 {
 		t.Errorf("%+v, with a bound of %v", c, *c.ErrorBound)
 	}

@@ -16,7 +16,8 @@ import (
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 func newCoAPSimulation(t tb, settings string, server *scripted.CoAP) *simulation {
@@ -26,16 +27,16 @@ func newCoAPSimulation(t tb, settings string, server *scripted.CoAP) *simulation
 	return s
 }
 
-func simulateCoAP(t tb, settings string, hook func(r *scripted.Request) bool) (*result, *scripted.CoAP) {
+func simulateCoAP(t tb, settings string, hook func(r *scripted.Request) bool) (*finished, *scripted.CoAP) {
 	t.Helper()
 	server := &scripted.CoAP{Hook: hook}
 	return newCoAPSimulation(t, settings, server).run(), server
 }
 
-func (r *result) tallied(resent, duplicate, stray, malformed int64) {
+func (r *finished) tallied(resent, duplicate, stray, malformed int64) {
 	r.t.Helper()
 	g := &r.Generator
-	if got, want := fmt.Sprint(r.Operations[report.Post].Resent, g.DuplicateAnswers, g.StrayAnswers, g.MalformedAnswers), fmt.Sprint(resent, duplicate, stray, malformed); got != want {
+	if got, want := fmt.Sprint(r.Operations[record.Post].Resent, g.DuplicateAnswers, g.StrayAnswers, g.MalformedAnswers), fmt.Sprint(resent, duplicate, stray, malformed); got != want {
 		r.t.Errorf("resent, duplicate, stray and malformed are %s, want %s", got, want)
 	}
 }
@@ -67,11 +68,11 @@ func faulty(r *scripted.Request) bool {
 
 func TestCoAPCountsFaultsExactly(t *testing.T) {
 	r, server := simulateCoAP(t, "clients=10 rate=1 duration=10s", faulty)
-	r.counts(report.Post, "100 = 90 ok + failed 10 5.03")
-	r.counts(report.TCP, "none")
+	r.counts(record.Post, "100 = 90 ok + failed 10 5.03")
+	r.counts(record.TCP, "none")
 	r.tallied(10, 10, 20, 20)
-	r.between("the longest delay", r.Operations[report.Post].Delay.Max, 2*time.Second, 3002*time.Millisecond)
-	r.verdict(report.Fail, "10 5.03")
+	r.between("the longest delay", r.Operations[record.Post].Delay.Max, 2*time.Second, 3002*time.Millisecond)
+	r.verdict(result.Fail, "10 5.03")
 	if len(server.Requests) != 110 {
 		t.Errorf("the server had %d requests", len(server.Requests))
 	}
@@ -86,19 +87,19 @@ func TestCoAPCountsFaultsExactlyOnSockets(t *testing.T) {
 			t.Fatal(err)
 		}
 		p := resolve(t, "op=post clients=10 rate=10 duration=1s nstart=10 timeout=10s max_lag=5s", plan.Flags{"target": {address}, "driver": {string(kind)}})
-		r := &result{t: t}
+		r := &finished{t: t}
 		if err := Run(context.Background(), p, hwclock.System(), r, Options{}); err != nil {
 			t.Fatal(err)
 		}
 		stop()
-		r.finish().counts(report.Post, "100 = 90 ok + failed 10 5.03")
+		r.finish().counts(record.Post, "100 = 90 ok + failed 10 5.03")
 		r.tallied(10, 10, 20, 20)
 
-		r = &result{t: t}
+		r = &finished{t: t}
 		if err := Run(context.Background(), p, hwclock.System(), r, Options{}); err != nil {
 			t.Fatal(err)
 		}
-		r.finish().verdict(report.Inconclusive, "over UDP (connection_refused): nothing listens there")
+		r.finish().verdict(result.Inconclusive, "over UDP (connection_refused): nothing listens there")
 	}
 }
 
@@ -113,7 +114,7 @@ func TestCoAPBacksOffAsTheRFCSays(t *testing.T) {
 		return r.Number == 2
 	}
 	r := s.run()
-	r.counts(report.Post, "2 = 1 ok + failed 1 timeout")
+	r.counts(record.Post, "2 = 1 ok + failed 1 timeout")
 	r.tallied(4, 0, 0, 0)
 	first := times[1].Sub(times[0])
 	for i := 2; i < len(times); i++ {
@@ -133,8 +134,8 @@ func TestALateAnswerMatchesNoLaterRequest(t *testing.T) {
 		r.After(wait, func() { r.Answer(code) })
 		return true
 	})
-	r.counts(report.Post, "10 = 9 ok + failed 1 timeout")
-	r.everyDelayIs(report.Post, 500*time.Millisecond+scripted.RoundTrip)
+	r.counts(record.Post, "10 = 9 ok + failed 1 timeout")
+	r.everyDelayIs(record.Post, 500*time.Millisecond+scripted.RoundTrip)
 	r.tallied(0, 0, 1, 0)
 }
 
@@ -143,7 +144,8 @@ func TestASeparateResponseFreesNSTARTAndIsAcknowledged(t *testing.T) {
 		r.Send(message.Message{Type: message.Acknowledgement, MessageID: r.MessageID})
 		r.After(4*time.Second, func() {
 			response := message.Message{Type: message.Confirmable, Code: codes.Changed, MessageID: int32(r.Number), Token: r.Token}
-			if r.Send(response); r.Number == 1 {
+			r.Send(response)
+			if r.Number == 1 {
 				r.Send(response)
 				response.Token, response.MessageID = []byte("else"), 999
 				r.Send(response)
@@ -151,9 +153,9 @@ func TestASeparateResponseFreesNSTARTAndIsAcknowledged(t *testing.T) {
 		})
 		return true
 	})
-	r.counts(report.Post, "10 = 10 ok")
+	r.counts(record.Post, "10 = 10 ok")
 	r.tallied(0, 1, 1, 0)
-	r.between("the longest response", r.Operations[report.Post].Response.Max, 4*time.Second, 4002*time.Millisecond)
+	r.between("the longest response", r.Operations[record.Post].Response.Max, 4*time.Second, 4002*time.Millisecond)
 	var replies []string
 	for _, reply := range server.Replies[:4] {
 		replies = append(replies, fmt.Sprint(reply.Type, reply.MessageID))
@@ -170,8 +172,8 @@ func TestWaitingForNSTARTShowsInTheResponse(t *testing.T) {
 	}
 	for nstart, longest := range map[int]time.Duration{1: 1100 * time.Millisecond, 3: 200 * time.Millisecond} {
 		r, _ := simulateCoAP(t, fmt.Sprint("clients=1 rate=10 duration=1s nstart=", nstart), slow)
-		r.everyDelayIs(report.Post, 200*time.Millisecond+scripted.RoundTrip)
-		r.between("the longest response", r.Operations[report.Post].Response.Max, longest, longest+3*time.Millisecond)
+		r.everyDelayIs(record.Post, 200*time.Millisecond+scripted.RoundTrip)
+		r.between("the longest response", r.Operations[record.Post].Response.Max, longest, longest+3*time.Millisecond)
 	}
 }
 
@@ -188,17 +190,17 @@ func TestNonConfirmableRequestsAreSentOnce(t *testing.T) {
 		}
 		return true
 	})
-	r.counts(report.Post, "10 = 7 ok + failed 1 2.04, 1 reset, 1 timeout")
+	r.counts(record.Post, "10 = 7 ok + failed 1 2.04, 1 reset, 1 timeout")
 	posts := slices.DeleteFunc(server.Requests, func(r *scripted.Request) bool { return r.Code != codes.POST })
-	if len(posts) != 10 || posts[0].Type != message.NonConfirmable || r.CleanUp.Operations[report.Delete].Succeeded != 7 {
-		t.Errorf("%d requests, and then %+v", len(posts), r.CleanUp.Operations[report.Delete])
+	if len(posts) != 10 || posts[0].Type != message.NonConfirmable || r.CleanUp.Operations[record.Delete].Succeeded != 7 {
+		t.Errorf("%d requests, and then %+v", len(posts), r.CleanUp.Operations[record.Delete])
 	}
 }
 
 func TestAPingIsAnEmptyMessageAndItsReset(t *testing.T) {
 	r, server := simulateCoAP(t, "op=ping clients=2 rate=5 duration=1s", nil)
-	r.counts(report.Ping, "10 = 10 ok")
-	r.everyDelayIs(report.Ping, scripted.RoundTrip)
+	r.counts(record.Ping, "10 = 10 ok")
+	r.everyDelayIs(record.Ping, scripted.RoundTrip)
 	if raw := server.Requests[0].Raw; len(raw) != 4 || raw[0] != 0x40 || raw[1] != 0 {
 		t.Errorf("a ping is % x", raw)
 	}
@@ -206,7 +208,8 @@ func TestAPingIsAnEmptyMessageAndItsReset(t *testing.T) {
 
 func TestASilentServerIsUnreachable(t *testing.T) {
 	r, _ := simulateCoAP(t, "duration=1h", func(*scripted.Request) bool { return true })
-	if r.verdict(report.Inconclusive, "no client had an answer"); r.Load > 11 {
+	r.verdict(result.Inconclusive, "no client had an answer")
+	if r.Load > 11 {
 		t.Errorf("that took %g s", r.Load)
 	}
 }
@@ -217,7 +220,8 @@ func TestNoMessageIDComesAgainWithinItsLifetime(t *testing.T) {
 	reused := 0
 	server.Hook = func(r *scripted.Request) bool {
 		if before, again := used[r.MessageID]; again {
-			if reused++; s.Now().Sub(before) < 247*time.Second {
+			reused++
+			if s.Now().Sub(before) < 247*time.Second {
 				t.Fatalf("%d comes again after %s", r.MessageID, s.Now().Sub(before))
 			}
 		}
@@ -225,7 +229,8 @@ func TestNoMessageIDComesAgainWithinItsLifetime(t *testing.T) {
 		return false
 	}
 	r := s.run()
-	if r.verdict(report.Inconclusive, "no_message_id", "may run out of message IDs"); len(used) != 1<<16 || reused < 10000 {
+	r.verdict(result.Inconclusive, "no_message_id", "may run out of message IDs")
+	if len(used) != 1<<16 || reused < 10000 {
 		t.Errorf("%d IDs were used, and %d again", len(used), reused)
 	}
 }
@@ -258,7 +263,7 @@ func TestABlockWiseTransferIsOneOperation(t *testing.T) {
 		r.Send(response)
 		return true
 	})
-	r.counts(report.Post, "1 = 1 ok")
+	r.counts(record.Post, "1 = 1 ok")
 	r.tallied(2, 0, 0, 0)
 	if string(body) != strings.Repeat("0123456789", 30) || len(server.Requests) != 8 {
 		t.Errorf("%d requests brought %q", len(server.Requests), body)
@@ -282,9 +287,9 @@ func TestDeletesHaveTheirResources(t *testing.T) {
 			}
 			return true
 		})
-		r.counts(report.Delete, "30 = 30 ok")
-		r.counts(report.Put, "none")
-		if got := fmt.Sprint(before, r.Preparation.Operations[report.Put].Succeeded); got != want || len(held) > 0 || r.CleanUp != nil {
+		r.counts(record.Delete, "30 = 30 ok")
+		r.counts(record.Put, "none")
+		if got := fmt.Sprint(before, r.Preparation.Operations[record.Put].Succeeded); got != want || len(held) > 0 || r.CleanUp != nil {
 			t.Errorf("%s: created first and in all: %s, want %s; %d are left", settings, got, want, len(held))
 		}
 	}
@@ -298,15 +303,15 @@ func TestAnInterruptedRunDeletesItsStock(t *testing.T) {
 		return true
 	}})
 	s.After(loadStart+1990*time.Millisecond, func() { s.engine.Stop("interrupted") })
-	if r := s.run(); held != 0 || r.CleanUp.Operations[report.Delete].Succeeded != 120 {
-		t.Errorf("%d are left, after %+v", held, r.CleanUp.Operations[report.Delete])
+	if r := s.run(); held != 0 || r.CleanUp.Operations[record.Delete].Succeeded != 120 {
+		t.Errorf("%d are left, after %+v", held, r.CleanUp.Operations[record.Delete])
 	}
 }
 
 func TestAServerThatCreatesNothingStopsADeleteTest(t *testing.T) {
 	r, _ := simulateCoAP(t, "op=delete", func(r *scripted.Request) bool { r.Answer(codes.NotFound); return true })
-	r.verdict(report.Inconclusive, "did not let a PUT create", "4.04")
-	r.counts(report.Delete, "0 = 0 ok")
+	r.verdict(result.Inconclusive, "did not let a PUT create", "4.04")
+	r.counts(record.Delete, "0 = 0 ok")
 }
 
 func TestDropsInOurOwnSocketsAreOurs(t *testing.T) {
@@ -318,5 +323,82 @@ func TestDropsInOurOwnSocketsAreOurs(t *testing.T) {
 		}
 		return r.Number == 15
 	}
-	s.run().verdict(report.Inconclusive, "dropped 1 datagram in its own socket buffers")
+	s.run().verdict(result.Inconclusive, "dropped 1 datagram in its own socket buffers")
+}
+
+func TestARunUsesNoMessageIDOfTheRunBeforeIt(t *testing.T) {
+	used := map[int32]int{} // by the run, on any port
+	for run := 1; run <= 2; run++ {
+		s := newCoAPSimulation(t, "clients=200 rate=10 duration=2s", &scripted.CoAP{Hook: func(r *scripted.Request) bool {
+			if before := used[r.MessageID]; before != 0 && before != run {
+				t.Fatalf("both runs use %d", r.MessageID)
+			}
+			used[r.MessageID] = run
+			return false
+		}})
+		s.Skip(time.Duration(run) * 4 * time.Second)
+		s.run().counts(record.Post, "4000 = 4000 ok")
+	}
+}
+
+func TestARequestForALaterBlockRepeatsTheOptions(t *testing.T) {
+	r, server := simulateCoAP(t, "clients=1 count=1 path=a/b query=c=d content_format=json", func(r *scripted.Request) bool {
+		response := r.Response(codes.Changed)
+		response.Options, response.Payload = message.Options{{ID: message.Block2, Value: []byte{[]byte{0x08, 0x10}[r.Number-1]}}}, make([]byte, 16)
+		r.Send(response)
+		return true
+	})
+	r.counts(record.Post, "1 = 1 ok")
+	first, second := server.Requests[0], server.Requests[1]
+	want := append(slices.Clone(first.Options), message.Option{ID: message.Block2, Value: []byte{0x10}})
+	if len(first.Options) != 4 || fmt.Sprint(second.Options) != fmt.Sprint(want) || len(second.Payload) > 0 {
+		t.Errorf("%v follows %v", second.Options, first.Options)
+	}
+}
+
+func TestTooLargeWithABlockSizeIsSentAgainInThatSize(t *testing.T) {
+	for settings, want := range map[string]string{"": "[100 32 32 32 4]", "block_size=64": "[64 32 32 32 4]", "block_size=32": "[32 32 32 4]"} {
+		var sizes []int
+		r, _ := simulateCoAP(t, "clients=1 count=1 payload=100 "+settings, func(r *scripted.Request) bool {
+			sizes = append(sizes, len(r.Payload))
+			block, _ := r.Options.GetUint32(message.Block1)
+			response := r.Response(codes.Changed)
+			if len(r.Payload) > 32 {
+				response.Code, block = codes.RequestEntityTooLarge, 1
+			} else if block&8 != 0 {
+				response.Code = codes.Continue
+			}
+			response.Options = message.Options{{ID: message.Block1, Value: []byte{byte(block)}}}
+			r.Send(response)
+			return true
+		})
+		r.counts(record.Post, "1 = 1 ok")
+		if fmt.Sprint(sizes) != want {
+			t.Errorf("%s: the payloads have %d bytes, want %s", settings, sizes, want)
+		}
+	}
+	r, server := simulateCoAP(t, "clients=1 count=1 payload=100", func(r *scripted.Request) bool {
+		response := r.Response(codes.RequestEntityTooLarge)
+		response.Options = message.Options{{ID: message.Block1, Value: []byte{1}}}
+		r.Send(response)
+		return true
+	})
+	r.counts(record.Post, "1 = 0 ok + failed 1 4.13")
+	if len(server.Requests) != 2 {
+		t.Errorf("a server that takes no size had %d requests", len(server.Requests))
+	}
+}
+
+func TestAResourceThatTheFirstBlockCreatedIsCleanedUp(t *testing.T) {
+	r, _ := simulateCoAP(t, "clients=1 count=1 payload=32 block_size=16", func(r *scripted.Request) bool {
+		block, _ := r.Options.GetUint32(message.Block1)
+		response := r.Response([]codes.Code{codes.Created, codes.Changed, codes.Deleted}[r.Number-1])
+		response.Options = message.Options{{ID: message.Block1, Value: []byte{byte(block &^ 8)}}}
+		r.Send(response)
+		return true
+	})
+	r.counts(record.Post, "1 = 1 ok")
+	if r.CleanUp == nil || r.CleanUp.Operations[record.Delete].Succeeded != 1 {
+		t.Errorf("the clean-up is %+v", r.CleanUp)
+	}
 }

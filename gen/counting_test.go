@@ -12,7 +12,8 @@ import (
 
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 func TestMain(m *testing.M) {
@@ -57,11 +58,11 @@ func mishandling() *scripted.Broker {
 
 const mishandled = "clients=2 rate=250 duration=1s subscribers=3 timeout=3s mqtt_version=5"
 
-func checkMishandled(r *result) {
+func checkMishandled(r *finished) {
 	r.t.Helper()
-	r.counts(report.Publish, "500 = 480 ok + failed 20 quota_exceeded")
+	r.counts(record.Publish, "500 = 480 ok + failed 20 quota_exceeded")
 	r.delivered(deliveries{expected: 3 * 480, lost: 3 * 15, duplicated: 3 * 10, reordered: 3 * 5, foreign: 3 * 10})
-	r.verdict(report.Fail, "20 quota_exceeded", "45 of 1,440")
+	r.verdict(result.Fail, "20 quota_exceeded", "45 of 1,440")
 }
 
 func TestFaultsAreCountedExactly(t *testing.T) {
@@ -86,7 +87,7 @@ func TestAnUnacknowledgedArrivalHidesNoLoss(t *testing.T) {
 		return true
 	})
 	r := simulate(t, "clients=1 rate=20 duration=5s timeout=1s subscribers=1", b)
-	r.counts(report.Publish, "100 = 97 ok + failed 3 timeout")
+	r.counts(record.Publish, "100 = 97 ok + failed 3 timeout")
 	r.delivered(deliveries{expected: 99, lost: 2, reordered: 1})
 }
 
@@ -108,7 +109,7 @@ func TestADamagedMessageIsLostAndForeign(t *testing.T) {
 func TestLossAtQoS0IsCountedButAllowed(t *testing.T) {
 	r := simulate(t, "qos=0 clients=15 rate=100 duration=10s subscribers=1", onPublish(func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n <= 2 }))
 	r.delivered(deliveries{expected: 15000, lost: 2})
-	r.verdict(report.Pass, "2 deliveries at QoS 0 were lost")
+	r.verdict(result.Pass, "2 deliveries at QoS 0 were lost")
 }
 
 func TestALateAnswerStaysAFailure(t *testing.T) {
@@ -119,9 +120,9 @@ func TestALateAnswerStaysAFailure(t *testing.T) {
 		return n == 1
 	})
 	r := simulate(t, "clients=1 rate=100 duration=2s timeout=1s", b)
-	r.counts(report.Publish, "200 = 199 ok + failed 1 timeout")
-	r.everyDelayIs(report.Publish, rtt)
-	r.verdict(report.Fail, "1 answer came after it had been given up on")
+	r.counts(record.Publish, "200 = 199 ok + failed 1 timeout")
+	r.everyDelayIs(record.Publish, rtt)
+	r.verdict(result.Fail, "1 answer came after it had been given up on")
 }
 
 func silent(kind mqtt.Type) *scripted.Broker {
@@ -131,7 +132,7 @@ func silent(kind mqtt.Type) *scripted.Broker {
 func TestOnlyPacketIdentifiersBoundWhatIsInFlight(t *testing.T) {
 	b := silent(mqtt.PUBLISH)
 	r := simulate(t, "clients=1 rate=70000 duration=1s", b)
-	r.counts(report.Publish, "70000 = 0 ok + failed 65,535 timeout + unsent 4,465 no_packet_identifier")
+	r.counts(record.Publish, "70000 = 0 ok + failed 65,535 timeout + unsent 4,465 no_packet_identifier")
 	if b.Seen[mqtt.PUBLISH] != 65535 {
 		t.Errorf("the broker saw %d messages", b.Seen[mqtt.PUBLISH])
 	}
@@ -148,7 +149,7 @@ func TestAPacketIdentifierInUseIsNotReused(t *testing.T) {
 		}
 		return n == 5
 	})
-	simulate(t, "clients=1 rate=50000 duration=3s timeout=1s", b).counts(report.Publish, "150000 = 149999 ok + failed 1 timeout")
+	simulate(t, "clients=1 rate=50000 duration=3s timeout=1s", b).counts(record.Publish, "150000 = 149999 ok + failed 1 timeout")
 }
 
 func TestTheDrainEndsAfterOneTimeOut(t *testing.T) {
@@ -156,26 +157,26 @@ func TestTheDrainEndsAfterOneTimeOut(t *testing.T) {
 	b.Limits = limit(mqtt.ReceiveMaximum, 1)
 	r := simulate(t, "clients=1 rate=10 duration=1s timeout=1s mqtt_version=5", b)
 	// Sent at 0, 0.9 and 1.8 s; the others have waited a time-out before the quota is back.
-	r.counts(report.Publish, "10 = 2 ok + unsent 7 receive_maximum + 1 pending")
-	r.verdict(report.Fail, "7 could not be sent", "1 had no answer yet")
+	r.counts(record.Publish, "10 = 2 ok + unsent 7 receive_maximum + 1 pending")
+	r.verdict(result.Fail, "7 could not be sent", "1 had no answer yet")
 }
 
-func TestALossThatTheDrainMayHaveCausedIsFlagged(t *testing.T) {
+func TestTheDrainWaitsForMessagesThatWereHeldBack(t *testing.T) {
 	b := onPublish(func(c *scripted.Conn, p *mqtt.Packet, _ int) bool {
 		c.After(180*ms, func() { c.Answer(p, mqtt.Success) })
 		c.After(600*ms, func() { c.Forward(p.Message) })
 		return true
 	})
 	b.Limits = limit(mqtt.ReceiveMaximum, 1)
-	simulate(t, "clients=1 rate=10 duration=1s timeout=1s mqtt_version=5 subscribers=1", b).verdict(report.Fail, "may have been on their way")
+	simulate(t, "clients=1 rate=10 duration=1s timeout=1s mqtt_version=5 subscribers=1", b).delivered(deliveries{expected: 10})
 }
 
 func TestTimeOutsCountAgainstALimitOnTheDelay(t *testing.T) {
-	for threshold, want := range map[string]report.Verdict{"publish.delay.p90<20ms": report.Pass, "publish.delay.p99<20ms": report.Fail, "publish.response.mean<20ms": report.Fail} {
+	for threshold, want := range map[string]result.Verdict{"publish.delay.p90<20ms": result.Pass, "publish.delay.p99<20ms": result.Fail, "publish.response.mean<20ms": result.Fail} {
 		b := onPublish(func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n <= 5 })
-		r := simulate(t, "rate=10 duration=1s threshold="+threshold, b)
+		r := simulate(t, "rate=10 duration=1s waive=operations threshold="+threshold, b)
 		r.verdict(want, "5 timeout")
-		r.everyDelayIs(report.Publish, rtt)
+		r.everyDelayIs(record.Publish, rtt)
 	}
 }
 
@@ -246,7 +247,7 @@ name = "pairs"
 clients = 3
 subscribe = ["plant/+/{client}", "plant/a/{client}"]
 `, &scripted.Broker{})
-	r.counts(report.Subscribe, "6 = 6 ok")
+	r.counts(record.Subscribe, "6 = 6 ok")
 	r.delivered(deliveries{expected: 2 + 2 + 1, foreign: 3*6 - 5})
 }
 
@@ -258,6 +259,6 @@ func TestPayloadsHaveThePlannedSize(t *testing.T) {
 			}
 			return false
 		})
-		simulate(t, fmt.Sprint("clients=2 duration=1s payload=", size), b).counts(report.Publish, "2 = 2 ok")
+		simulate(t, fmt.Sprint("clients=2 duration=1s payload=", size), b).counts(record.Publish, "2 = 2 ok")
 	}
 }

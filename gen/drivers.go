@@ -4,13 +4,12 @@ import (
 	"net/netip"
 	"runtime"
 
-	"pulsegen/gen/internal/coapclient"
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/mqttclient"
 	"pulsegen/gen/internal/native"
 	"pulsegen/gen/internal/pahodriver"
+	"pulsegen/gen/internal/registry"
 	"pulsegen/gen/internal/socket"
-	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/internal/tunnel"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
@@ -32,8 +31,8 @@ func chooseDriver(asked plan.Driver) plan.Driver {
 // newDrivers is where a plan meets its protocol and its transport.
 func newDrivers(p *plan.Plan, kind plan.Driver, targets []netip.AddrPort, clock hwclock.Clock) driverMaker {
 	key := stampKey(p, clock)
-	sessions := newSessions(p, key)
-	routes := socket.Routes{Targets: targets, Datagram: p.Datagrams(), Sources: p.Transport.Sources, Before: make([]int, len(p.Groups))}
+	sessions := registry.Of(p.Protocol).NewSessions(p, key)
+	routes := socket.Routes{Targets: targets, Datagram: p.Datagrams(), Sources: p.Transport.Sources, Groups: p.Groups, Before: make([]int, len(p.Groups))}
 	for i := 1; i < len(p.Groups); i++ {
 		routes.Before[i] = routes.Before[i-1] + p.Groups[i-1].Clients
 	}
@@ -59,11 +58,4 @@ func newDrivers(p *plan.Plan, kind plan.Driver, targets []netip.AddrPort, clock 
 	})
 }
 
-// newSessions returns what gives each loop its maker of sessions. A protocol is added here.
-func newSessions(p *plan.Plan, key stamp.Key) func() func(driver.Who) driver.Session {
-	if p.Protocol == plan.CoAP {
-		return func() func(driver.Who) driver.Session { return coapclient.New(p, key).NewSession }
-	}
-	scripts := mqttclient.NewScripts(p, key)
-	return func() func(driver.Who) driver.Session { return mqttclient.New(scripts).NewSession }
-}
+func traitsOf(p *plan.Plan) []driver.Traits { return registry.Of(p.Protocol).TraitsOf(p) }

@@ -10,9 +10,14 @@ import (
 
 	"pulsegen/gen/internal/engine"
 	"pulsegen/gen/internal/socket"
+	"pulsegen/gen/internal/spec"
+	"pulsegen/gen/internal/sutusage"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 	"pulsegen/report/usage"
 )
 
@@ -56,50 +61,57 @@ func Run(ctx context.Context, p *plan.Plan, clock hwclock.Clock, sink report.Sin
 	if err := checkShard(p); err != nil {
 		return err
 	}
+	named := p.RunID != "" && p.Shard.Of == 0
 	p = withRunID(p)
 	routes := routesOf(p)
 	needs := needsOf(p, routes)
 	if err := needs.Check(); err != nil {
 		return err
 	}
-	if err := checkStart(p, clock.Now()); err != nil {
+	if err := checkStart(p, clock.Now()); err != nil && !*spec.CleansOnly(p) {
 		return err
 	}
-	header := newHeader(p, &needs, clock, options.Version)
+	header := newHeader(p, named, &needs, clock, options.Version)
 	describeShard(p, routes, header)
 	servers, err := findServers(ctx, p, options.BuiltIn, &header.Run)
 	if err != nil {
 		return err
 	}
+	header.Run.Tick = units.InMilliseconds(engine.FirstTick(p.Generator, servers.remote))
 	header.Run.Node, header.Run.Command, header.Run.Machine = options.Node, options.Command, usage.Machine(header.Run.Watch.Interface)
 	if err := sink.Write(report.Record{Header: header}); err != nil {
 		return err
 	}
 
-	usage.Shed()
 	user, system := usage.OwnCPU()
-	end := &report.End{}
+	end := &record.End{}
 	if servers.unknown != nil {
 		end.Stopped = servers.unknown.Error()
 	} else {
-		run, halter := engine.NewRun(p, routes, clock, needs.Loops), report.NewHalter(header)
+		run, halter := engine.NewRun(p, traitsOf(p), routes, clock, needs.Loops), report.NewHalter(header)
+		run.Remote = servers.remote
 		if options.Trigger != nil {
 			run.Trigger = options.Trigger.Set
 		}
-		watch := clockWatch{plan: p.Clock}
-		err = drive(ctx, run, servers.drivers(p, needs.Driver, clock), needs.Loops, options, func(w *report.Window) error {
+		watch, backlog := clockWatch{plan: p.Clock}, backlogWatch{}
+		sources := sutusage.Start(p, servers.addresses)
+		err = drive(ctx, run, servers.drivers(p, needs.Driver, clock), needs.Loops, options, func(w *record.Window) error {
 			w.Usage = servers.monitor.Sample(time.Now())
+			sources.Enter(w, time.Now())
 			watch.enter(w, clock.Status())
+			backlog.enter(w)
 			if missed := halter.Missed(w); missed != "" && run.Halt() {
 				end.Halted = missed
 			}
 			return sink.Write(report.Record{Window: w})
 		})
+		end.Broker = sources.Finish(ctx)
 		load, stopped := run.Outcome()
-		end.Load, end.Stopped = report.Seconds(load.Seconds()), stopped
+		end.Load, end.Stopped = units.Seconds(load.Seconds()), stopped
 	}
 	userAfter, systemAfter := usage.OwnCPU()
-	end.CPU, end.PeakRSS = report.Seconds((userAfter + systemAfter - user - system).Seconds()), usage.PeakRSS()
+	end.CPU, end.PeakRSS = units.Seconds((userAfter + systemAfter - user - system).Seconds()), usage.PeakRSS()
+	end.PeakPrivate = servers.monitor.PeakPrivate()
 	if endErr := sink.Write(report.Record{End: end}); err == nil {
 		err = endErr
 	}
@@ -107,7 +119,7 @@ func Run(ctx context.Context, p *plan.Plan, clock hwclock.Clock, sink report.Sin
 }
 
 // drive runs the loops, and gives each window to record. The loops never wait for that.
-func drive(ctx context.Context, run *engine.Run, drivers driverMaker, count int, options Options, record func(*report.Window) error) (err error) {
+func drive(ctx context.Context, run *engine.Run, drivers driverMaker, count int, options Options, record func(*record.Window) error) (err error) {
 	defer socket.SpareThread(count)()
 	loops, err := run.NewLoops(drivers)
 	if err != nil {
@@ -158,18 +170,18 @@ func withRunID(p *plan.Plan) *plan.Plan {
 	return &named
 }
 
-func newHeader(p *plan.Plan, needs *Needs, clock hwclock.Clock, version string) *report.Header {
+func newHeader(p *plan.Plan, named bool, needs *Needs, clock hwclock.Clock, version string) *report.Header {
 	h := &report.Header{
-		Format: report.Format, Plan: p.TOML(), Thresholds: p.Thresholds, Warnings: needs.Warnings,
-		Run: report.Run{
+		Format: result.Format, Plan: p.TOML(), Thresholds: p.Thresholds, Warnings: needs.Warnings,
+		Run: record.Run{
 			ID: p.RunID, Name: p.Name, Title: p.Title, Version: version, Started: clock.Now().Time(),
 			Datagrams: p.Datagrams(), Clients: int64(needs.Clients), Rates: needs.Rates,
-			Duration: report.Seconds(p.Duration.Seconds()), ScaleTime: p.ScaleTime, ScaleLoad: p.ScaleLoad,
+			Duration: units.Seconds(p.Duration.Seconds()), ScaleTime: p.ScaleTime, ScaleLoad: p.ScaleLoad,
 			Driver: string(needs.Driver), Cores: needs.Loops, About: p.About, Groups: describeGroups(p),
-			Timeout: report.InMilliseconds(p.Timeout),
-			Tick:    report.InMilliseconds(p.Generator.Tick), MaxLag: report.InMilliseconds(p.Generator.MaxLag),
+			Timeout: units.InMilliseconds(p.Timeout),
+			Tick:    units.InMilliseconds(p.Generator.Tick), MaxLag: units.InMilliseconds(p.Generator.MaxLag),
 		},
 	}
-	describeLoad(p, &h.Run)
+	describeLoad(p, named, &h.Run)
 	return h
 }

@@ -11,12 +11,16 @@ import (
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/engine"
 	"pulsegen/gen/internal/native"
+	"pulsegen/gen/internal/registry"
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // tb is what *testing.T and *rapid.T share.
@@ -44,23 +48,27 @@ func resolve(t tb, settings string, more plan.Flags) *plan.Plan {
 	return p
 }
 
-// result is a finished run.
-type result struct {
-	*report.Summary
+// finished is a finished run.
+type finished struct {
+	*result.Summary
 	t       tb
-	windows []*report.Window
+	header  *report.Header
+	windows []*record.Window
 	tally   report.Tally
 }
 
-func (r *result) Write(record report.Record) error {
+func (r *finished) Write(record report.Record) error {
 	if record.Window != nil {
 		r.windows = append(r.windows, record.Window)
+	}
+	if record.Header != nil {
+		r.header = record.Header
 	}
 	return r.tally.Write(record)
 }
 
 // finish checks what must hold for every run.
-func (r *result) finish() *result {
+func (r *finished) finish() *finished {
 	r.t.Helper()
 	r.Summary = r.tally.Summary()
 	last := r.windows[len(r.windows)-1]
@@ -76,7 +84,7 @@ func (r *result) finish() *result {
 			r.t.Errorf("%s does not add up: %+v", op, o)
 		}
 	}
-	var all report.Window
+	var all record.Window
 	for _, w := range r.windows {
 		all.Merge(w)
 	}
@@ -110,7 +118,7 @@ func simulationOf(t tb, p *plan.Plan, b *scripted.Broker) *simulation {
 
 func simulationIn(t tb, p *plan.Plan, world *scripted.World) *simulation {
 	s := &simulation{World: world, t: t, plan: p}
-	s.engine = engine.NewRun(s.plan, delivery.NewRoutes(s.plan), s.World, 1)
+	s.engine = engine.NewRun(s.plan, traitsOf(s.plan), delivery.NewRoutes(s.plan), s.World, 1)
 	return s
 }
 
@@ -118,7 +126,7 @@ func (s *simulation) loop() *engine.Loop {
 	s.t.Helper()
 	loops, err := s.engine.NewLoops(func(feed *driver.Feed, _ int) (driver.Driver, error) {
 		s.Meter = &feed.Meter
-		config := native.Config{Network: s.World, NewSession: newSessions(s.plan, stamp.NewKey("test", 0))(), Clock: s.World, Feed: feed, Generator: s.plan.Generator}
+		config := native.Config{Network: s.World, NewSession: registry.Of(s.plan.Protocol).NewSessions(s.plan, stamp.NewKey("test", 0))(), Clock: s.World, Feed: feed, Generator: s.plan.Generator}
 		config.Routes.Datagram = s.plan.Datagrams()
 		return native.New(config), nil
 	})
@@ -129,11 +137,11 @@ func (s *simulation) loop() *engine.Loop {
 	return loops[0]
 }
 
-func (s *simulation) run() *result {
+func (s *simulation) run() *finished {
 	s.t.Helper()
 	loop := s.loop()
-	r, needs := &result{t: s.t}, NeedsOf(s.plan)
-	_ = r.Write(report.Record{Header: newHeader(s.plan, &needs, s.World, "test")})
+	r, needs := &finished{t: s.t}, NeedsOf(s.plan)
+	_ = r.Write(report.Record{Header: newHeader(s.plan, false, &needs, s.World, "test")})
 	loop.Run()
 	watch := clockWatch{plan: s.plan.Clock}
 	for w := range s.engine.Windows() {
@@ -143,21 +151,21 @@ func (s *simulation) run() *result {
 		_ = r.Write(report.Record{Window: w})
 	}
 	load, stopped := s.engine.Outcome()
-	_ = r.Write(report.Record{End: &report.End{Load: report.Seconds(load.Seconds()), Stopped: stopped}})
+	_ = r.Write(report.Record{End: &record.End{Load: units.Seconds(load.Seconds()), Stopped: stopped}})
 	return r.finish()
 }
 
-func simulate(t tb, settings string, b *scripted.Broker) *result {
+func simulate(t tb, settings string, b *scripted.Broker) *finished {
 	t.Helper()
 	return newSimulation(t, settings, b).run()
 }
 
 // onEachDriver runs a test in real time, on real sockets, once for each driver.
-func onEachDriver(t *testing.T, test func(t *testing.T, run func(settings string, b *scripted.Broker) *result)) {
+func onEachDriver(t *testing.T, test func(t *testing.T, run func(settings string, b *scripted.Broker) *finished)) {
 	for _, kind := range []plan.Driver{plan.Auto, plan.Portable, plan.Paho} {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
-			test(t, func(settings string, b *scripted.Broker) *result {
+			test(t, func(settings string, b *scripted.Broker) *finished {
 				t.Helper()
 				address, stop, err := b.Listen()
 				if err != nil {
@@ -165,8 +173,8 @@ func onEachDriver(t *testing.T, test func(t *testing.T, run func(settings string
 				}
 				defer stop()
 				// A busy test machine must not make these runs inconclusive.
-				p := resolve(t, settings, plan.Flags{"target": {address}, "driver": {string(kind)}, "mqtt_version": {"5"}, "max_lag": {"5s"}})
-				r := &result{t: t}
+				p := resolve(t, settings, plan.Flags{"target": {address}, "driver": {string(kind)}, "mqtt_version": {"5"}, "max_lag": {"5s"}, "waive": {"host_load"}})
+				r := &finished{t: t}
 				if err := Run(context.Background(), p, hwclock.System(), r, Options{}); err != nil {
 					t.Fatal(err)
 				}
@@ -198,7 +206,7 @@ func limit(id mqtt.Property, value uint32) mqtt.Properties {
 }
 
 // counts compares an operation with text such as "100 = 97 ok + failed 3 timeout".
-func (r *result) counts(op report.Operation, want string) {
+func (r *finished) counts(op record.Operation, want string) {
 	r.t.Helper()
 	got := "none"
 	if o := r.Operations[op]; o != nil {
@@ -220,7 +228,7 @@ func (r *result) counts(op report.Operation, want string) {
 
 type deliveries struct{ expected, lost, duplicated, reordered, foreign int64 }
 
-func (r *result) delivered(want deliveries) {
+func (r *finished) delivered(want deliveries) {
 	r.t.Helper()
 	d := r.Delivery
 	if got := (deliveries{d.Expected, d.Lost, d.Duplicated, d.Reordered, d.Foreign}); got != want {
@@ -229,7 +237,7 @@ func (r *result) delivered(want deliveries) {
 }
 
 // verdict also looks for words among the reasons and warnings.
-func (r *result) verdict(want report.Verdict, words ...string) {
+func (r *finished) verdict(want result.Verdict, words ...string) {
 	r.t.Helper()
 	said := strings.Join(append(r.Reasons, r.Warnings...), "\n")
 	if r.Verdict != want {
@@ -242,7 +250,7 @@ func (r *result) verdict(want report.Verdict, words ...string) {
 	}
 }
 
-func (r *result) between(what string, got *report.Milliseconds, low, high time.Duration) {
+func (r *finished) between(what string, got *units.Milliseconds, low, high time.Duration) {
 	r.t.Helper()
 	if got == nil || got.Duration() < low || got.Duration() > high {
 		r.t.Errorf("%s is %v ms, want from %s to %s", what, got, low, high)
@@ -250,10 +258,10 @@ func (r *result) between(what string, got *report.Milliseconds, low, high time.D
 }
 
 // everyDelayIs checks the extremes.
-func (r *result) everyDelayIs(op report.Operation, want time.Duration) {
+func (r *finished) everyDelayIs(op record.Operation, want time.Duration) {
 	r.t.Helper()
 	r.between("the shortest delay", r.Operations[op].Delay.Min, want, want)
 	r.between("the longest delay", r.Operations[op].Delay.Max, want, want)
 }
 
-func (r *result) publish() *report.OperationSummary { return r.Operations[report.Publish] }
+func (r *finished) publish() *result.OperationSummary { return r.Operations[record.Publish] }

@@ -9,7 +9,9 @@ import (
 
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // down kills the broker at a time of the load, and has it back after a while.
@@ -30,7 +32,7 @@ func (s *simulation) frozen(at, length time.Duration) *simulation {
 }
 
 // outage checks that there was just one, and that the truth lies within its uncertainty.
-func (r *result) outage(at, length, tolerance time.Duration) {
+func (r *finished) outage(at, length, tolerance time.Duration) {
 	r.t.Helper()
 	a := r.Availability
 	if a == nil || a.Count != 1 || !a.Outages[0].Ended {
@@ -41,8 +43,18 @@ func (r *result) outage(at, length, tolerance time.Duration) {
 	if (o.From.Duration()-at).Abs() > tolerance || end < at+length || end-o.Uncertainty.Duration() > at+length+time.Millisecond {
 		r.t.Errorf("%+v, want %s from %s", o, length, at)
 	}
-	if want := 100 - 100*o.Length.Duration().Seconds()/float64(r.Load); math.Abs(float64(a.Share)-want) > 1e-6 || *r.Recovery != (report.Recovery{Time: o.Length, Complete: true}) {
-		r.t.Errorf("available for %s, want %g %%; recovery %+v", a.Share, want, r.Recovery)
+	if want := 100 - 100*o.Length.Duration().Seconds()/float64(r.Load); math.Abs(float64(a.Share)-want) > 1e-6 {
+		r.t.Errorf("available for %s, want %g %%", a.Share, want)
+	}
+	// The outage ends with the first client that is served, and the recovery with the last.
+	lastBack := o.From.Duration() + o.Length.Duration()
+	for _, w := range r.windows {
+		if w.Phase == record.Load && w.Clients.LastBack > 0 {
+			lastBack = max(lastBack, w.Start.Sub(r.Run.Started)-loadStart+w.Clients.LastBack.Duration())
+		}
+	}
+	if want := lastBack - o.From.Duration(); (r.Recovery.Time.Duration()-want).Abs() > tolerance || !r.Recovery.Complete {
+		r.t.Errorf("recovery %+v, want %s", r.Recovery, want)
 	}
 }
 
@@ -103,14 +115,14 @@ func TestWhatIsNoOutage(t *testing.T) {
 		"every other is ignored": {"total_rate=5", onPublish(func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n%2 == 0 })},
 	} {
 		r := simulate(t, "duration=20.5s timeout=2s "+c.settings, c.broker)
-		if a := r.Availability; a == nil || a.Share != 100 || a.Count != 0 || *r.Recovery != (report.Recovery{Complete: true}) {
+		if a := r.Availability; a == nil || a.Share != 100 || a.Count != 0 || *r.Recovery != (result.Recovery{Complete: true}) {
 			t.Errorf("%s: %+v, recovery %+v", name, a, r.Recovery)
 		}
 	}
 }
 
 func TestAServerThatNeverReturnsHasNoRecoveryTime(t *testing.T) {
-	for limit, want := range map[string]report.Verdict{"1s": report.Fail, "1h": report.Inconclusive} {
+	for limit, want := range map[string]result.Verdict{"1s": result.Fail, "1h": result.Inconclusive} {
 		r := newSimulation(t, "duration=10s timeout=1s threshold=recovery.time<="+limit, &scripted.Broker{}).down(6*time.Second, 30*time.Minute).run()
 		r.verdict(want, "recovery.time")
 		if a := r.Availability; !a.Down || math.Abs(float64(a.Share)-60) > 0.01 {
@@ -125,9 +137,9 @@ func judged(t *testing.T, rule string, b *scripted.Broker) *simulation {
 	return newSimulation(t, "clients = 10\nrate = 10\nduration = '10s'\ntimeout = '3s'\n[thresholds]\nit = '"+rule+"'\n", b)
 }
 
-func (r *result) missedFrom(from report.Seconds, value float64) {
+func (r *finished) missedFrom(from units.Seconds, value float64) {
 	r.t.Helper()
-	if j := r.Thresholds[0]; r.Verdict != report.Fail || j.FirstMissed == nil || *j.FirstMissed != from || math.Abs(*j.Value-value) > 1e-9 {
+	if j := r.Thresholds[0]; r.Verdict != result.Fail || j.FirstMissed == nil || *j.FirstMissed != from || math.Abs(*j.Value-value) > 1e-9 {
 		r.t.Errorf("%s %q, want a miss from %g s, and %g at worst", r.Verdict, r.Reasons, from, value)
 	}
 }
@@ -136,15 +148,15 @@ func TestAPeriodShowsWhatTheWholeRunHides(t *testing.T) {
 	ignoring := func(first, last int) *scripted.Broker {
 		return onPublish(func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n >= first && n <= last })
 	}
-	judged(t, "publish.success >= 99 %", ignoring(121, 130)).run().verdict(report.Pass)
+	judged(t, "publish.success >= 99 %", ignoring(121, 130)).run().verdict(result.Pass)
 	r := judged(t, "publish.success >= 99 % per 2s", ignoring(121, 130)).run()
 	r.missedFrom(4, 100*200.0/210)
-	r.verdict(report.Fail, "threshold it was missed: 95.238 % in the period from 4 s of the load, against publish.success >= 99 % per 2s")
+	r.verdict(result.Fail, "threshold it was missed: 95.238 % in the period from 4 s of the load, against publish.success >= 99 % per 2s")
 
 	// These time out in the drain.
 	judged(t, "publish.success >= 99 % per 2s", ignoring(991, 1000)).run().missedFrom(8, 95)
 	judged(t, "publish.delay.max <= 1 s per window", ignoring(1000, 1000)).run().missedFrom(9, 3000)
-	judged(t, "publish.delay.max <= 1 s per window", ignoring(0, 0)).run().verdict(report.Pass)
+	judged(t, "publish.delay.max <= 1 s per window", ignoring(0, 0)).run().verdict(result.Pass)
 }
 
 func TestAPeriodInWhichTheServerIsFrozenIsMissed(t *testing.T) {
@@ -155,7 +167,7 @@ func TestAPeriodInWhichTheServerIsFrozenIsMissed(t *testing.T) {
 
 func TestIdleWindowsSpoilNothing(t *testing.T) {
 	for _, rule := range []string{"publish.success >= 100 %", "publish.delay.max <= 1 ms", "publish.achieved >= 100 %", "delivery.latency.max < 1 ms"} {
-		simulate(t, "total_rate = 0.2\nsubscribers = 1\nduration = '20s'\nthreshold = '"+rule+" per window'\n", &scripted.Broker{}).verdict(report.Pass)
+		simulate(t, "total_rate = 0.2\nsubscribers = 1\nduration = '20s'\nthreshold = '"+rule+" per window'\n", &scripted.Broker{}).verdict(result.Pass)
 	}
 }
 

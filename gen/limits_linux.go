@@ -8,7 +8,7 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 func thisHost() host {
@@ -24,7 +24,7 @@ func thisHost() host {
 		h.reuse = reuse[0]
 	}
 	if memory, err := proc.Meminfo(); err == nil && memory.MemAvailableBytes != nil {
-		h.memory = report.Bytes(*memory.MemAvailableBytes)
+		h.memory = units.Bytes(*memory.MemAvailableBytes)
 	}
 	if groups, err := os.ReadFile("/proc/self/cgroup"); err == nil {
 		h.memory = withinGroup(h.memory, "/sys/fs/cgroup", string(groups))
@@ -33,13 +33,13 @@ func thisHost() host {
 }
 
 // withinGroup lowers memory to the limit of our container or service, or of one around it.
-func withinGroup(memory report.Bytes, root, groups string) report.Bytes {
+func withinGroup(memory units.Bytes, root, groups string) units.Bytes {
 	for line := range strings.Lines(groups) {
 		group, unified := strings.CutPrefix(strings.TrimSpace(line), "0::/")
 		for dir := "/" + group; unified; dir, unified = path.Dir(dir), dir != "/" {
 			text, _ := os.ReadFile(path.Join(root, dir, "memory.max")) // no file is no limit, as is "max"
 			if limit, err := strconv.ParseInt(strings.TrimSpace(string(text)), 10, 64); err == nil {
-				memory = min(memory, report.Bytes(limit))
+				memory = min(memory, units.Bytes(limit))
 			}
 		}
 	}

@@ -14,22 +14,23 @@ import (
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // perSecond lists how many of op fell due in each window of the load.
-func (r *result) perSecond(op report.Operation) (counts []int64) {
+func (r *finished) perSecond(op record.Operation) (counts []int64) {
 	for _, w := range r.windows {
-		if w.Phase == report.Load {
-			counts = append(counts, cmp.Or(w.Operations[op], &report.Calls{}).Scheduled)
+		if w.Phase == record.Load {
+			counts = append(counts, cmp.Or(w.Operations[op], &record.Calls{}).Scheduled)
 		}
 	}
 	return counts
 }
 
 // apart adds up the traffic of the warm-up and of the clean-up.
-func (r *result) apart() (warmUp, cleanUp *report.Traffic) {
-	var all report.Window
+func (r *finished) apart() (warmUp, cleanUp *record.Traffic) {
+	var all record.Window
 	for _, w := range r.windows {
 		all.Merge(w)
 	}
@@ -44,10 +45,10 @@ func TestEachWindowHoldsWhatItsProfileSays(t *testing.T) {
 		"profile=spikes rate=1 peak_rate=9 spike_length=10s duration=40s scale_time=0.1 scale_load=2": {20, 20, 180, 20},
 	} {
 		r := simulate(t, settings, &scripted.Broker{})
-		if got := r.perSecond(report.Publish); !slices.Equal(got, want) {
+		if got := r.perSecond(record.Publish); !slices.Equal(got, want) {
 			t.Errorf("%s: %v, want %v", settings, got, want)
 		}
-		r.verdict(report.Pass)
+		r.verdict(result.Pass)
 	}
 }
 
@@ -70,7 +71,8 @@ func TestALoadEndsAtItsCountExactly(t *testing.T) {
 	} {
 		b := &scripted.Broker{}
 		r := simulate(t, settings, b)
-		if r.counts(report.Publish, "1001 = 1001 ok"); b.Seen[mqtt.PUBLISH] != 1001 {
+		r.counts(record.Publish, "1001 = 1001 ok")
+		if b.Seen[mqtt.PUBLISH] != 1001 {
 			t.Errorf("%s: the broker saw %d", settings, b.Seen[mqtt.PUBLISH])
 		}
 	}
@@ -84,15 +86,15 @@ func TestTheWarmUpIsCountedApartEvenWhereItRunsIntoTheLoad(t *testing.T) {
 		}
 		return n <= 200
 	}))
-	r.counts(report.Publish, "300 = 300 ok")
-	r.everyDelayIs(report.Publish, scripted.RoundTrip)
+	r.counts(record.Publish, "300 = 300 ok")
+	r.everyDelayIs(record.Publish, scripted.RoundTrip)
 	r.delivered(deliveries{expected: 600})
-	r.verdict(report.Pass)
+	r.verdict(result.Pass)
 	warmUp, _ := r.apart()
-	if c, d := warmUp.Operations[report.Publish], warmUp.Delivery; c.Scheduled != 200 || c.Succeeded != 199 || c.Failed != 1 || d.Expected != 398 || d.Received != 398 {
+	if c, d := warmUp.Operations[record.Publish], warmUp.Delivery; c.Scheduled != 200 || c.Succeeded != 199 || c.Failed != 1 || d.Expected != 398 || d.Received != 398 {
 		t.Errorf("%+v, %+v", c, d)
 	}
-	if r.windows[1].Phase != report.WarmUp || r.windows[2].Phase != report.WarmUp || r.windows[3].Phase != report.Load {
+	if r.windows[1].Phase != record.WarmUp || r.windows[2].Phase != record.WarmUp || r.windows[3].Phase != record.Load {
 		t.Errorf("the phases are %s, %s, %s", r.windows[1].Phase, r.windows[2].Phase, r.windows[3].Phase)
 	}
 }
@@ -119,15 +121,20 @@ func TestEachClientFollowsItsFlow(t *testing.T) {
 		{"flow=connect,3xpublish,disconnect rounds=2", "CPPPDCPPPD", holding(mqtt.CONNECT, time.Second)},
 		{"flow=connect,3xpublish,disconnect rounds=2", "CPPPDCPPPD", holding(mqtt.PUBLISH, time.Second)},
 	} {
+		slow := c.broker.Hook != nil
 		said := recording(c.broker)
 		r := simulate(t, "clients=3 rate=50 client_id=c{client} "+c.settings, c.broker)
 		if want := (map[string]string{"c0": c.want, "c1": c.want, "c2": c.want}); !maps.Equal(said, want) {
 			t.Errorf("%s: %v", c.settings, said)
 		}
-		r.verdict(report.Pass)
-		r.counts(report.Publish, fmt.Sprintf("%d = %[1]d ok", 3*strings.Count(c.want, "P")))
-		r.counts(report.Connect, fmt.Sprintf("%d = %[1]d ok", 3*strings.Count(c.want, "C")))
-		r.counts(report.Disconnect, fmt.Sprintf("%d = %[1]d ok", 3*strings.Count(c.want, "D")))
+		if slow {
+			r.verdict(result.Fail, "the server held them back")
+		} else {
+			r.verdict(result.Pass)
+		}
+		r.counts(record.Publish, fmt.Sprintf("%d = %[1]d ok", 3*strings.Count(c.want, "P")))
+		r.counts(record.Connect, fmt.Sprintf("%d = %[1]d ok", 3*strings.Count(c.want, "C")))
+		r.counts(record.Disconnect, fmt.Sprintf("%d = %[1]d ok", 3*strings.Count(c.want, "D")))
 	}
 }
 
@@ -138,16 +145,16 @@ func TestARoundWithoutAConnectionIsUnsentAndTheNextGoesOn(t *testing.T) {
 		}
 		return n == 2
 	}))
-	r.counts(report.Connect, "3 = 2 ok + failed 1 connection_closed")
-	r.counts(report.Publish, "9 = 6 ok + unsent 3 not_connected")
-	r.counts(report.Disconnect, "3 = 2 ok + unsent 1 not_connected")
+	r.counts(record.Connect, "3 = 2 ok + failed 1 connection_closed")
+	r.counts(record.Publish, "9 = 6 ok + unsent 3 not_connected")
+	r.counts(record.Disconnect, "3 = 2 ok + unsent 1 not_connected")
 }
 
 func TestAFlowOutlastsAnAnswerThatNeverComes(t *testing.T) {
 	r := simulate(t, "clients=1 rate=1 timeout=1500ms flow=connect,publish,disconnect rounds=2", onPublish(func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n == 1 }))
-	r.counts(report.Publish, "2 = 1 ok + failed 1 timeout")
-	r.counts(report.Disconnect, "2 = 2 ok")
-	r.between("the longest wait to disconnect", r.Operations[report.Disconnect].Response.Max, 500*time.Millisecond, 502*time.Millisecond)
+	r.counts(record.Publish, "2 = 1 ok + failed 1 timeout")
+	r.counts(record.Disconnect, "2 = 2 ok")
+	r.between("the longest wait to disconnect", r.Operations[record.Disconnect].Response.Max, 500*time.Millisecond, 502*time.Millisecond)
 }
 
 // sharing makes a broker that gives each message to the subscribers that pick chooses.
@@ -190,7 +197,7 @@ func TestASharedSubscriptionIsOwedEachMessageOnce(t *testing.T) {
 }
 
 func TestAServerWithoutSharedSubscriptionsStopsTheRun(t *testing.T) {
-	simulate(t, "topology=shared mqtt_version=5", &scripted.Broker{Limits: limit(mqtt.SharedAvailable, 0)}).verdict(report.Inconclusive, "no shared subscriptions")
+	simulate(t, "topology=shared mqtt_version=5", &scripted.Broker{Limits: limit(mqtt.SharedAvailable, 0)}).verdict(result.Inconclusive, "no shared subscriptions")
 }
 
 func TestPayloadsAreAsTheirTemplateSays(t *testing.T) {
@@ -220,7 +227,8 @@ func TestPayloadSizesCoverTheirRange(t *testing.T) {
 		sizes[len(p.Message.Payload)] = true
 		return false
 	}))
-	if r.delivered(deliveries{expected: 200}); !slices.Equal(slices.Sorted(maps.Keys(sizes)), []int{20, 21, 22, 23, 24}) {
+	r.delivered(deliveries{expected: 200})
+	if !slices.Equal(slices.Sorted(maps.Keys(sizes)), []int{20, 21, 22, 23, 24}) {
 		t.Errorf("%v", sizes)
 	}
 }
@@ -244,23 +252,24 @@ func TestOnlyWhatARunLeftIsCleared(t *testing.T) {
 		return true
 	}}
 	r := simulate(t, "clients=3 duration=1s mqtt_version=5 topic=t/{client} retain=true will_topic=w/{client} will_retain=true reconnect=false", b)
-	if slices.Sort(cleared); !slices.Equal(cleared, []string{"t/0", "t/2", "w/2"}) {
+	slices.Sort(cleared)
+	if !slices.Equal(cleared, []string{"t/0", "t/2", "w/2"}) {
 		t.Errorf("%v were cleared", cleared)
 	}
 	_, cleanUp := r.apart()
-	if ops := cleanUp.Operations; ops[report.Publish].Succeeded != 3 || ops[report.Connect].Succeeded != 2 || ops[report.Disconnect].Succeeded != 2 {
+	if ops := cleanUp.Operations; ops[record.Publish].Succeeded != 3 || ops[record.Connect].Succeeded != 2 || ops[record.Disconnect].Succeeded != 2 {
 		t.Errorf("%+v", ops)
 	}
-	r.counts(report.Connect, "3 = 3 ok")
-	r.counts(report.Publish, "3 = 1 ok + failed 1 connection_closed, 1 not_authorized")
+	r.counts(record.Connect, "3 = 3 ok")
+	r.counts(record.Publish, "3 = 1 ok + failed 1 connection_closed, 1 not_authorized")
 }
 
 func TestACleanUpEndsEvenIfTheServerIsGone(t *testing.T) {
 	s := newSimulation(t, "duration=2s clean_session=false", &scripted.Broker{})
 	s.After(loadStart+time.Second, func() { s.DialError = syscall.ECONNREFUSED })
 	r := s.run()
-	if _, cleanUp := r.apart(); cleanUp.Operations[report.Connect].Failed != 10 {
-		t.Errorf("%+v", cleanUp.Operations[report.Connect])
+	if _, cleanUp := r.apart(); cleanUp.Operations[record.Connect].Failed != 10 {
+		t.Errorf("%+v", cleanUp.Operations[record.Connect])
 	}
-	r.verdict(report.Pass, "may be left")
+	r.verdict(result.Pass, "may be left")
 }

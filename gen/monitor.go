@@ -9,6 +9,9 @@ import (
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 	"pulsegen/report/usage"
 )
 
@@ -27,7 +30,6 @@ type MonitorOptions struct {
 // ends. It sends nothing. An error means that the server's process was not
 // found, and nothing was written; or that the sink failed.
 func Monitor(ctx context.Context, options MonitorOptions, clock hwclock.Clock, sink report.Sink) error {
-	usage.Shed() // or the search for the server adds to the peak of start-up
 	from := clock.Now()
 	monitor, err := usage.NewMonitor(usage.Subject{Inside: true, PID: options.PID, Name: options.Name, Port: options.Port}, time.Now())
 	if err != nil {
@@ -36,19 +38,19 @@ func Monitor(ctx context.Context, options MonitorOptions, clock hwclock.Clock, s
 	if err := sink.Write(report.Record{Header: monitorHeader(options, monitor.Watched(), from)}); err != nil {
 		return err
 	}
-	usage.Shed()
 	user, system := usage.OwnCPU()
 	var watch clockWatch
-	end := &report.End{}
+	end := &record.End{}
 	for err == nil && ctx.Err() == nil {
 		to := sleepUntil(ctx, clock, from.NextSecond())
 		if to <= from {
 			break
 		}
-		w := &report.Window{Start: from.Time(), Length: report.Seconds(to.Sub(from).Seconds()), Phase: report.Load}
+		w := &record.Window{Start: from.Time(), Length: units.Seconds(to.Sub(from).Seconds()), Phase: record.Load}
 		// After a stall, the windows that were missed are empty, and the last one has the usage of all.
 		if clock.Now() < to.NextSecond() {
-			if w.Usage = monitor.Sample(time.Now()); w.Usage != nil {
+			w.Usage = monitor.Sample(time.Now())
+			if w.Usage != nil {
 				w.Usage.Generator = nil // this process makes no load
 			}
 		}
@@ -60,13 +62,14 @@ func Monitor(ctx context.Context, options MonitorOptions, clock hwclock.Clock, s
 		end.Stopped = err.Error()
 	}
 	userAfter, systemAfter := usage.OwnCPU()
-	end.CPU, end.PeakRSS = report.Seconds((userAfter + systemAfter - user - system).Seconds()), usage.PeakRSS()
+	end.CPU, end.PeakRSS = units.Seconds((userAfter + systemAfter - user - system).Seconds()), usage.PeakRSS()
+	end.PeakPrivate = monitor.PeakPrivate()
 	return cmp.Or(err, sink.Write(report.Record{End: end}))
 }
 
-func monitorHeader(options MonitorOptions, watched report.Watched, started hwclock.Instant) *report.Header {
+func monitorHeader(options MonitorOptions, watched record.Watched, started hwclock.Instant) *report.Header {
 	first, _, _ := strings.Cut(watched.Interface, "+")
-	h := &report.Header{Format: report.Format, Run: report.Run{
+	h := &report.Header{Format: result.Format, Run: record.Run{
 		ID: withRunID(&plan.Plan{}).RunID, Name: "monitor", Version: options.Version, Started: started.Time(),
 		Monitor: true, Node: options.Node, ScaleTime: 1, ScaleLoad: 1, Watch: watched, Machine: usage.Machine(first),
 	}}

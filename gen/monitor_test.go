@@ -15,6 +15,7 @@ import (
 	"pulsegen/gen"
 	"pulsegen/hwclock"
 	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 type monitorRecords []report.Record
@@ -39,13 +40,14 @@ func TestAMonitorFindsItsServerAndKeepsToWholeSeconds(t *testing.T) {
 	if run := records[0].Header.Run; !run.Monitor || run.Node != "box" || run.Watch.ServerPID != os.Getpid() {
 		t.Errorf("the header has %+v", run)
 	}
-	var lengths []report.Seconds
+	var lengths []units.Seconds
 	for _, r := range records[1 : len(records)-1] {
-		if lengths = append(lengths, r.Window.Length); !r.Plausible() || r.Window.Usage.Server.Memory == 0 || r.Window.Usage.Generator != nil {
+		lengths = append(lengths, r.Window.Length)
+		if !r.Plausible() || r.Window.Usage.Server.Memory == 0 || r.Window.Usage.Generator != nil {
 			t.Errorf("a window is %+v", r.Window)
 		}
 	}
-	if end := records[len(records)-1].End; !slices.Equal(lengths, []report.Seconds{0.5, 1, 1, 0.5}) || end.Load != 3 {
+	if end := records[len(records)-1].End; !slices.Equal(lengths, []units.Seconds{0.5, 1, 1, 0.5}) || end.Load != 3 {
 		t.Errorf("the windows last %v, and the end is %+v", lengths, end)
 	}
 

@@ -9,7 +9,7 @@ import (
 	"pulsegen/gen/internal/socket"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // reachWatch is a driver that notices when one of several targets takes no
@@ -22,7 +22,7 @@ type reachWatch struct {
 	targets []targetReach // shared by all loops
 	// attempts holds the connections that are being made to targets not yet reached.
 	attempts map[driver.Client]attempt
-	timeout  time.Duration
+	plan     *plan.Plan
 }
 
 type targetReach struct {
@@ -47,30 +47,30 @@ func watchReach(p *plan.Plan, routes socket.Routes, clock hwclock.Clock, drivers
 	}
 	return func(feed *driver.Feed, clients int) (driver.Driver, error) {
 		d, err := drivers(feed, clients)
-		return &reachWatch{d, feed, clock, routes, targets, map[driver.Client]attempt{}, p.Timeout}, err
+		return &reachWatch{d, feed, clock, routes, targets, map[driver.Client]attempt{}, p}, err
 	}
 }
 
-func (w *reachWatch) Start(c driver.Client, r *driver.Request) report.Cause {
-	if r.Op > driver.Connect {
+func (w *reachWatch) Start(c driver.Client, r *driver.Request) record.Cause {
+	if !driver.Opens(r.Op) {
 		return w.Driver.Start(c, r)
 	}
-	if target := &w.targets[w.routes.Of(r.Who).Target]; r.Op == driver.Dial && !target.reached.Load() {
+	if target := &w.targets[w.routes.Of(r.Who).Target]; r.Op == record.TCP && !target.reached.Load() {
 		w.attempts[c] = attempt{target: target, began: r.Stamp.Sent}
-	} else if a, watched := w.attempts[c]; watched && r.Op == driver.Connect {
+	} else if a, watched := w.attempts[c]; watched && r.Op == record.Connect {
 		w.attempts[c] = attempt{a.target, a.began, r.Ticket}
 	}
 	defer w.observe(len(w.feed.Events))
 	return w.Driver.Start(c, r)
 }
 
-func (w *reachWatch) Wait(until hwclock.Instant, prompt bool) {
+func (w *reachWatch) Wait(p driver.Pause) {
 	defer w.observe(len(w.feed.Events))
-	w.Driver.Wait(until, prompt)
+	w.Driver.Wait(p)
 }
 
-func (w *reachWatch) Close(c driver.Client, cause report.Cause) {
-	if cause == report.Timeout {
+func (w *reachWatch) Close(c driver.Client, cause record.Cause) {
+	if cause == record.Timeout {
 		w.failed(c, cause)
 	}
 	delete(w.attempts, c)
@@ -91,11 +91,13 @@ func (w *reachWatch) observe(first int) {
 	}
 }
 
-func (w *reachWatch) failed(c driver.Client, cause report.Cause) {
+func (w *reachWatch) failed(c driver.Client, cause record.Cause) {
 	a, watched := w.attempts[c]
-	if delete(w.attempts, c); !watched || a.target.reached.Load() || cause.Ours() {
+	delete(w.attempts, c)
+	if !watched || a.target.reached.Load() || cause.Ours() {
 		return
 	}
+	cause = driver.Unreached(traitsOf(w.plan), cause)
 	text := fmt.Sprintf("no client could connect to %s (%s)", a.target.name, cause)
 	if advice := cause.Advice(); advice != "" {
 		text += ": " + advice
@@ -103,7 +105,7 @@ func (w *reachWatch) failed(c driver.Client, cause report.Cause) {
 	// A refusal can be quicker than an acceptance, so the first is not enough. The
 	// set-up waits one time-out, within which a client tries again at least once.
 	a.target.firstFailed.CompareAndSwap(0, int64(a.began))
-	if w.clock.Now().Sub(hwclock.Instant(a.target.firstFailed.Load())) >= min(time.Second, w.timeout/5) && w.feed.Unfit == "" {
+	if w.clock.Now().Sub(hwclock.Instant(a.target.firstFailed.Load())) >= min(time.Second, w.plan.Timeout/5) && w.feed.Unfit == "" {
 		w.feed.Unfit = text
 	}
 }

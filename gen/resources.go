@@ -10,28 +10,31 @@ import (
 
 	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/internal/socket"
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 const (
-	baseDescriptors = 32
-	loopDescriptors = 3
+	baseDescriptors = 29
+	loopDescriptors = 6
 
-	baseMemory    report.Bytes = 15 << 20
-	pairMemory    report.Bytes = 4 // a sequence number
-	linkMemory    report.Bytes = 16
-	routeMemory   report.Bytes = 200
-	tlsMemory     report.Bytes = 10 << 10
-	dtlsMemory    report.Bytes = 5 << 10
-	framesMemory  report.Bytes = 400
-	socketMemory  report.Bytes = 4 << 10 // in the kernel, without data
-	payloadCopies              = 2       // in each loop, and one more for each layer
+	baseMemory    units.Bytes = 16 << 20
+	pairMemory    units.Bytes = 4 // a sequence number
+	linkMemory    units.Bytes = 16
+	routeMemory   units.Bytes = 200
+	tlsMemory     units.Bytes = 10 << 10
+	dtlsMemory    units.Bytes = 5 << 10
+	keyMemory     units.Bytes = 10 << 10 // a certificate of its own, with RSA 2048
+	framesMemory  units.Bytes = 400
+	socketMemory  units.Bytes = 4 << 10 // in the kernel, without data
+	payloadCopies             = 2       // in each loop, and one more for each layer
 
 	timeWait = time.Minute
 )
 
-var clientMemory = map[plan.Driver]report.Bytes{plan.Epoll: 600, plan.Portable: 16 << 10, plan.Paho: 48 << 10}
+var clientMemory = map[plan.Driver]units.Bytes{plan.Epoll: 600, plan.Portable: 16 << 10, plan.Paho: 48 << 10}
 
 // host is what a machine allows. A zero is unknown.
 type host struct {
@@ -39,39 +42,45 @@ type host struct {
 	portRange   int
 	// reuse is net.ipv4.tcp_tw_reuse: 1 frees a port from TIME_WAIT within a second, and 2 does so on loopback.
 	reuse  int
-	memory report.Bytes
+	memory units.Bytes
 }
 
 // addResources fills in what the load takes of this machine.
 func (n *Needs) addResources(p *plan.Plan, routes *delivery.Routes) {
-	var largest report.Bytes
+	var largest units.Bytes
 	var ofPairs float64
-	for i := range p.Groups {
+	for i, traits := range traitsOf(p) {
 		n.Connections += openAtOnce(p, i)
-		if len(p.Groups[i].MQTT.Subscribe) > 0 {
-			ofPairs = max(ofPairs, ownShare(p, i))
+		if traits.Filters > 0 {
+			ofPairs = max(ofPairs, ownFraction(p, i))
 		}
 		largest = max(largest, p.Groups[i].Payload)
 	}
 	n.Descriptors = n.Connections + baseDescriptors + loopDescriptors*n.Loops
 	n.sources, n.targets = p.Transport.Sources, max(len(p.Targets()), 1)
 
-	var layers report.Bytes
-	copies := report.Bytes(payloadCopies)
+	var layers units.Bytes
+	copies := units.Bytes(payloadCopies)
 	if p.Target.Secure() && p.Datagrams() {
 		layers, copies = layers+dtlsMemory, copies+1
-	} else if p.Target.Secure() {
+	} else if spec.AnyTarget(p, plan.Target.Secure) {
 		layers, copies = layers+tlsMemory, copies+1
 	}
 	if p.Target.WebSocket() {
 		layers, copies = layers+framesMemory, copies+1
 	}
-	n.ofClients = clientMemory[n.Driver]*report.Bytes(n.Clients) + layers*report.Bytes(n.Connections)
-	n.Memory = baseMemory + n.ofClients + pairMemory*report.Bytes(ofPairs*float64(routes.Pairs())) + copies*largest*report.Bytes(n.Loops)
-	if n.links = routes.Links(); routes.Any() { // each node works out the routes of the whole plan
-		n.Memory += routeMemory*report.Bytes(p.Clients()-n.Clients) + linkMemory*report.Bytes(max(n.links-int64(p.Clients()), 0))
+	n.ofClients = clientMemory[n.Driver]*units.Bytes(n.Clients) + layers*units.Bytes(n.Connections)
+	for i := range p.Groups {
+		if spec.Identities(&p.Groups[i]) != nil {
+			n.ofClients += keyMemory * units.Bytes(p.Own(i))
+		}
 	}
-	n.KernelMemory = socketMemory * report.Bytes(n.Connections)
+	n.Memory = baseMemory + n.ofClients + pairMemory*units.Bytes(ofPairs*float64(routes.Pairs())) + copies*largest*units.Bytes(n.Loops)
+	n.links = routes.Links()
+	if routes.Any() { // each node works out the routes of the whole plan
+		n.Memory += routeMemory*units.Bytes(routes.Senders()-n.Clients) + linkMemory*units.Bytes(max(n.links-int64(p.Clients()), 0))
+	}
+	n.KernelMemory = socketMemory * units.Bytes(n.Connections)
 	n.warnOfTimeWait(p, thisHost())
 }
 
@@ -84,11 +93,11 @@ func (n *Needs) warnOfTimeWait(p *plan.Plan, h host) {
 	if p.Target.IsZero() || p.Datagrams() || h.reuse == 1 || h.reuse == 2 && !remote {
 		return
 	}
-	churn, span := n.Rates[report.Connect], min(p.Duration, timeWait)
+	churn, span := n.Rates[record.Connect], min(p.Duration, timeWait)
 	held := int64(n.Connections) + int64(float64(churn)*span.Seconds())
 	if ports, sum := n.ports(h); ports > 0 && held > ports && int64(n.Connections) <= ports {
 		n.warn("if the server leaves closing to us, TIME_WAIT holds each port for a minute: the churn then needs %s local ports (%s open, and %s for %.0f s), and there are %s; add addresses with --source, or set net.ipv4.tcp_tw_reuse=1",
-			report.Thousands(held), thousands(n.Connections), churn, span.Seconds(), sum)
+			units.Thousands(held), thousands(n.Connections), churn, span.Seconds(), sum)
 	}
 }
 
@@ -96,10 +105,10 @@ func (n *Needs) warnOfTimeWait(p *plan.Plan, h host) {
 func (n *Needs) ports(h host) (int64, string) {
 	sources := max(len(n.sources), 1)
 	ports := int64(h.portRange) * int64(sources) * int64(n.targets)
-	return ports, fmt.Sprintf("%s (a range of %s × source addresses: %d × targets: %d)", report.Thousands(ports), thousands(h.portRange), sources, n.targets)
+	return ports, fmt.Sprintf("%s (a range of %s × source addresses: %d × targets: %d)", units.Thousands(ports), thousands(h.portRange), sources, n.targets)
 }
 
-func thousands(n int) string { return report.Thousands(int64(n)) }
+func thousands(n int) string { return units.Thousands(int64(n)) }
 
 // Check says why this machine cannot meet the needs, if it cannot.
 func (n *Needs) Check() error { return errors.Join(n.checkSources(), n.fit(thisHost())) }
@@ -112,7 +121,7 @@ func (n *Needs) fit(h host) error {
 	if n.links > delivery.MaxLinks {
 		problems = append(problems, fmt.Errorf(
 			"subscribers with filters of their own match publishers %s times, and the most is %s; take {client} out of their filters, narrow the wildcards, or use fewer clients",
-			report.Thousands(n.links), report.Thousands(delivery.MaxLinks)))
+			units.Thousands(n.links), units.Thousands(delivery.MaxLinks)))
 	}
 	if h.descriptors < n.Descriptors {
 		problems = append(problems, fmt.Errorf(

@@ -5,14 +5,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"net/netip"
 	"slices"
 	"time"
 
 	"pulsegen/gen/internal/socket"
+	"pulsegen/gen/internal/sutusage"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 	"pulsegen/report/usage"
 )
 
@@ -21,11 +23,13 @@ type servers struct {
 	addresses []netip.AddrPort
 	unknown   error // a name could not be looked up, and nothing can be sent
 	monitor   *usage.Monitor
+	remote    bool // none is on this machine
 }
 
 // findServers gives p the built-in server if it has no target, and describes the servers in run.
-func findServers(ctx context.Context, p *plan.Plan, builtIn BuiltIn, run *report.Run) (s servers, err error) {
-	if run.BuiltIn = p.Target.IsZero(); run.BuiltIn {
+func findServers(ctx context.Context, p *plan.Plan, builtIn BuiltIn, run *record.Run) (s servers, err error) {
+	run.BuiltIn = p.Target.IsZero()
+	if run.BuiltIn {
 		p.Target, p.Server.PID = builtIn.Target, builtIn.PID
 	}
 	if p.Target.IsZero() {
@@ -46,7 +50,20 @@ func findServers(ctx context.Context, p *plan.Plan, builtIn BuiltIn, run *report
 		return s, err
 	}
 	run.Target, run.Watch = p.Target.String(), s.monitor.Watched()
+	// A server in a container has an address of its own, and is known by its process.
+	s.remote = run.Watch.ServerPID == 0 && !slices.ContainsFunc(s.addresses, isOwn)
+	sutusage.Describe(p, &run.Watch)
 	return s, nil
+}
+
+// isOwn reports whether an address is one of this machine's.
+func isOwn(target netip.AddrPort) bool {
+	ip := target.Addr()
+	own, _ := net.InterfaceAddrs() // without them, only loopback is known
+	return ip.IsLoopback() || ip.IsUnspecified() || slices.ContainsFunc(own, func(a net.Addr) bool {
+		network, ok := a.(*net.IPNet)
+		return ok && network.IP.Equal(ip.AsSlice())
+	})
 }
 
 // checkRoute finds sources that cannot reach a target.

@@ -12,19 +12,21 @@ import (
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 func TestConnectCarriesThePlan(t *testing.T) {
 	var seen []mqtt.Connect
 	b := on(mqtt.CONNECT, func(_ *scripted.Conn, p *mqtt.Packet, _ int) bool {
-		if seen = append(seen, p.Connect); p.Properties.Uint(mqtt.SessionExpiry, 0) != 90 {
+		seen = append(seen, p.Connect)
+		if p.Properties.Uint(mqtt.SessionExpiry, 0) != 90 {
 			t.Errorf("the properties are %x", p.Properties)
 		}
 		return false
 	})
 	simulate(t, "clients=2 duration=1s mqtt_version=5 user=u{client} password=pw keep_alive=7 clean_session=false session_expiry=90s "+
-		"will_topic=gone/{client} will_payload=bye will_qos=2 will_retain=true clean_up=false", b).verdict(report.Pass)
+		"will_topic=gone/{client} will_payload=bye will_qos=2 will_retain=true clean_up=false", b).verdict(result.Pass)
 	c := seen[1]
 	if string(c.User) != "u1" || string(c.Password) != "pw" || c.KeepAliveSeconds != 7 || c.CleanStart ||
 		string(c.Will.Topic) != "gone/1" || string(c.Will.Payload) != "bye" || c.Will.QoS != 2 || !c.Will.Retain {
@@ -47,12 +49,12 @@ func TestLimitsThatRuleThePlanOut(t *testing.T) {
 		{"op=idle subscribe=a/#", limit(mqtt.WildcardsAvailable, 0), "no wildcard"},
 	} {
 		b := &scripted.Broker{Limits: c.limits}
-		simulate(t, c.settings+" mqtt_version=5", b).verdict(report.Inconclusive, c.advice)
+		simulate(t, c.settings+" mqtt_version=5", b).verdict(result.Inconclusive, c.advice)
 		if b.Seen[mqtt.PUBLISH]+b.Seen[mqtt.SUBSCRIBE] > 0 {
 			t.Errorf("%s: the limit was broken: %v", c.settings, b.Seen)
 		}
 	}
-	simulate(t, "topic=t payload=200 mqtt_version=5", &scripted.Broker{Limits: limit(mqtt.MaximumPacketSize, 209)}).verdict(report.Pass)
+	simulate(t, "topic=t payload=200 mqtt_version=5", &scripted.Broker{Limits: limit(mqtt.MaximumPacketSize, 209)}).verdict(result.Pass)
 }
 
 func TestKeepAlive(t *testing.T) {
@@ -67,7 +69,7 @@ func TestKeepAlive(t *testing.T) {
 		{"qos=1 keep_alive=4", nil, "none"},
 		{"qos=0 keep_alive=4", nil, "10 = 10 ok"}, // it sends, but hears nothing
 	} {
-		simulate(t, c.settings+" clients=1 duration=30s", &scripted.Broker{Limits: c.limits}).counts(report.KeepAlive, c.want)
+		simulate(t, c.settings+" clients=1 duration=30s", &scripted.Broker{Limits: c.limits}).counts(record.KeepAlive, c.want)
 	}
 }
 
@@ -75,8 +77,8 @@ func TestKeepAliveDoesNotWaitForTheQuota(t *testing.T) {
 	b := silent(mqtt.PUBLISH)
 	b.Limits = limit(mqtt.ReceiveMaximum, 1)
 	r := simulate(t, "clients=1 duration=10s timeout=1s keep_alive=4 mqtt_version=5", b)
-	r.counts(report.KeepAlive, "3 = 3 ok")
-	r.counts(report.Publish, "10 = 0 ok + failed 1 timeout + unsent 9 receive_maximum")
+	r.counts(record.KeepAlive, "3 = 3 ok")
+	r.counts(record.Publish, "10 = 0 ok + failed 1 timeout + unsent 9 receive_maximum")
 }
 
 func TestNothingKeepsAClientSilentBeyondItsKeepAlive(t *testing.T) {
@@ -95,7 +97,8 @@ func TestNothingKeepsAClientSilentBeyondItsKeepAlive(t *testing.T) {
 			c.After(map[mqtt.Type]time.Duration{mqtt.PINGREQ: pingDelay}[p.Type], func() { c.Behave(p) })
 			return true
 		}})
-		if s.run().verdict(report.Pass); longest > time.Second || longest == 0 {
+		s.run().verdict(result.Pass)
+		if longest > time.Second || longest == 0 {
 			t.Errorf("%s: a client was silent for %s", settings, longest)
 		}
 	}
@@ -104,8 +107,8 @@ func TestNothingKeepsAClientSilentBeyondItsKeepAlive(t *testing.T) {
 func TestADeadLinkIsNoticed(t *testing.T) {
 	b := on(mqtt.PINGREQ, func(_ *scripted.Conn, _ *mqtt.Packet, n int) bool { return n == 1 })
 	r := simulate(t, "op=idle clients=1 keep_alive=4 timeout=1s duration=10s", b)
-	r.counts(report.Connect, "2 = 2 ok")
-	r.verdict(report.Fail, "1 no_ping_response")
+	r.counts(record.Connect, "2 = 2 ok")
+	r.verdict(result.Fail, "1 no_ping_response")
 }
 
 func TestClientsComeBackAndSubscribeAgain(t *testing.T) {
@@ -114,12 +117,12 @@ func TestClientsComeBackAndSubscribeAgain(t *testing.T) {
 	s.After(loadStart+3020*ms, func() { s.DialError = nil })
 	r := s.run()
 	// Each tries after 0.1, 0.3, 0.7 and 1.5 s. What fell due meanwhile waits, and shows in response.
-	r.counts(report.Connect, "25 = 10 ok + failed 15 connection_refused")
-	r.counts(report.Subscribe, "2 = 2 ok")
-	r.counts(report.Publish, "200 = 200 ok")
+	r.counts(record.Connect, "25 = 10 ok + failed 15 connection_refused")
+	r.counts(record.Subscribe, "2 = 2 ok")
+	r.counts(record.Publish, "200 = 200 ok")
 	r.between("the slowest reconnect", r.Clients.Reconnect.Max, 1500*ms, 1525*ms)
 	r.between("the longest response", r.publish().Response.Max, 1400*ms, 1525*ms)
-	r.verdict(report.Fail, "connections were lost (5 connection_closed)")
+	r.verdict(result.Fail, "connections were lost (5 connection_closed)")
 	if r.Clients.Reconnect.Count != 5 || r.Delivery.Received < 170 {
 		t.Errorf("%d reconnects, %d received", r.Clients.Reconnect.Count, r.Delivery.Received)
 	}
@@ -136,7 +139,7 @@ func closingAt(n int) *scripted.Broker {
 
 func TestWithoutReconnectingTheRestIsUnsent(t *testing.T) {
 	r := simulate(t, "clients=1 rate=10 duration=1s reconnect=false", closingAt(3))
-	r.counts(report.Publish, "10 = 2 ok + failed 1 connection_closed + unsent 7 not_connected")
+	r.counts(record.Publish, "10 = 2 ok + failed 1 connection_closed + unsent 7 not_connected")
 }
 
 func TestAKeptSessionSendsAgainInOrderWithinTheNewQuota(t *testing.T) {
@@ -158,7 +161,7 @@ func TestAKeptSessionSendsAgainInOrderWithinTheNewQuota(t *testing.T) {
 		return true
 	})
 	r := simulate(t, "clients=1 rate=20 duration=1s subscribers=1 clean_session=false mqtt_version=5", b)
-	r.counts(report.Publish, "20 = 20 ok")
+	r.counts(record.Publish, "20 = 20 ok")
 	r.delivered(deliveries{expected: 20})
 	if o := r.publish(); !slices.Equal(first, again) || b.MostInFlight != 2 || o.Resent != 5 || o.Sent+o.Resent != int64(b.Seen[mqtt.PUBLISH]) {
 		t.Errorf("sent %v, then %v; %d in flight; %+v", first, again, b.MostInFlight, o)
@@ -174,7 +177,8 @@ func TestAKeptSessionFinishesQoS2WithPubrel(t *testing.T) {
 		return true
 	})
 	r := simulate(t, "clients=1 duration=1s qos=2 clean_session=false mqtt_version=5", b)
-	if r.counts(report.Publish, "1 = 1 ok"); b.Seen[mqtt.PUBLISH] != 1 || b.Seen[mqtt.PUBREL] != 2 {
+	r.counts(record.Publish, "1 = 1 ok")
+	if b.Seen[mqtt.PUBLISH] != 1 || b.Seen[mqtt.PUBREL] != 2 {
 		t.Errorf("the broker saw %v", b.Seen)
 	}
 }
@@ -186,7 +190,7 @@ func TestAForgottenSessionFailsItsMessages(t *testing.T) {
 		}
 		return n == 1
 	})
-	simulate(t, "clients=1 duration=3s clean_session=false", b).counts(report.Publish, "3 = 2 ok + failed 1 session_lost")
+	simulate(t, "clients=1 duration=3s clean_session=false mqtt_version=5", b).counts(record.Publish, "3 = 2 ok + failed 1 session_lost")
 }
 
 func TestAResumedSessionThatMayLackItsFiltersGetsThemAgain(t *testing.T) {
@@ -199,7 +203,7 @@ func TestAResumedSessionThatMayLackItsFiltersGetsThemAgain(t *testing.T) {
 	s := newSimulation(t, "clients=1 duration=5s subscribers=1 clean_session=false", b)
 	s.After(loadStart+100*ms, b.Restart)
 	r := s.run()
-	r.counts(report.Subscribe, "3 = 2 ok + failed 1 connection_closed")
+	r.counts(record.Subscribe, "3 = 2 ok + failed 1 connection_closed")
 	r.delivered(deliveries{expected: 5})
 }
 
@@ -229,7 +233,7 @@ func TestARepeatedQoS2PacketIsOneDelivery(t *testing.T) {
 func TestTheLoadWaitsForEverySuback(t *testing.T) {
 	r := simulate(t, "clients=2 rate=10 duration=1s subscribers=2", holding(mqtt.SUBSCRIBE, 3*time.Second))
 	r.delivered(deliveries{expected: 40})
-	r.verdict(report.Pass)
+	r.verdict(result.Pass)
 }
 
 func answering(kind mqtt.Type, reason mqtt.Reason, when func(n int) bool) *scripted.Broker {
@@ -246,27 +250,27 @@ func every(int) bool   { return true }
 
 func TestARefusedSubscriptionFailsAndIsOwedNothing(t *testing.T) {
 	r := simulate(t, "clients=2 rate=10 duration=1s subscribers=2", answering(mqtt.SUBSCRIBE, mqtt.UnspecifiedError, first))
-	r.counts(report.Subscribe, "2 = 1 ok + failed 1 unspecified_error")
+	r.counts(record.Subscribe, "2 = 1 ok + failed 1 unspecified_error")
 	r.delivered(deliveries{expected: 20})
-	r.verdict(report.Fail, "left out")
+	r.verdict(result.Fail, "left out")
 }
 
 func TestALoweredQoSIsAWarning(t *testing.T) {
 	const grantedQoS1 = 1
-	simulate(t, "op=idle subscribe=a qos=2 duration=1s", answering(mqtt.SUBSCRIBE, grantedQoS1, every)).verdict(report.Pass, "from QoS 2 to 1")
+	simulate(t, "op=idle subscribe=a qos=2 duration=1s", answering(mqtt.SUBSCRIBE, grantedQoS1, every)).verdict(result.Pass, "from QoS 2 to 1")
 }
 
 func TestSomeRefusedConnectsFailTheRun(t *testing.T) {
 	r := simulate(t, "clients=10 duration=1s", answering(mqtt.CONNECT, mqtt.ServerUnavailable, func(n int) bool { return n <= 3 }))
-	r.counts(report.Connect, "13 = 10 ok + failed 3 server_unavailable")
-	r.counts(report.Publish, "10 = 10 ok")
-	r.verdict(report.Fail)
+	r.counts(record.Connect, "13 = 10 ok + failed 3 server_unavailable")
+	r.counts(record.Publish, "10 = 10 ok")
+	r.verdict(result.Fail)
 }
 
 func TestARefusedLoginIsNotTriedAgain(t *testing.T) {
 	r := simulate(t, "clients=10 duration=5s", answering(mqtt.CONNECT, mqtt.NotAuthorized, first))
-	r.counts(report.Connect, "10 = 9 ok + failed 1 not_authorized")
-	r.counts(report.Publish, "50 = 45 ok + unsent 5 not_connected")
+	r.counts(record.Connect, "10 = 9 ok + failed 1 not_authorized")
+	r.counts(record.Publish, "50 = 45 ok + unsent 5 not_connected")
 }
 
 func TestATargetThatTakesNobodyIsExplainedWithinSeconds(t *testing.T) {
@@ -285,7 +289,8 @@ func TestATargetThatTakesNobodyIsExplainedWithinSeconds(t *testing.T) {
 			s := newSimulation(t, load+" duration=1h", c.broker)
 			s.DialError = c.dial
 			start := s.Now()
-			if s.run().verdict(report.Inconclusive, c.words); s.Now().Sub(start) > c.within+time.Second {
+			s.run().verdict(result.Inconclusive, c.words)
+			if s.Now().Sub(start) > c.within+time.Second {
 				t.Errorf("%s took %s to say %q", load, s.Now().Sub(start), c.words)
 			}
 		}
@@ -294,11 +299,12 @@ func TestATargetThatTakesNobodyIsExplainedWithinSeconds(t *testing.T) {
 
 func TestATakeoverIsNamedAndTheServersWordsAreKeptWithoutThePassword(t *testing.T) {
 	b := onPublish(func(c *scripted.Conn, p *mqtt.Packet, n int) bool {
-		if c.Behave(p); n == 1 {
+		c.Behave(p)
+		if n == 1 {
 			words := mqtt.Properties{}.AppendBytes(mqtt.ReasonString, []byte("another login with hunter2"))
 			c.Send(&mqtt.Packet{Type: mqtt.DISCONNECT, Reason: mqtt.SessionTakenOver, Properties: words})
 		}
 		return true
 	})
-	simulate(t, "clients=1 duration=2s mqtt_version=5 password=hunter2", b).verdict(report.Fail, "1 session_taken_over", "another login with [password]")
+	simulate(t, "clients=1 duration=2s mqtt_version=5 password=hunter2", b).verdict(result.Inconclusive, "1 session_taken_over", "another login with [password]")
 }

@@ -10,11 +10,12 @@ import (
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
 	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 func checkShard(p *plan.Plan) error {
 	if p.Shard.Of > 1 && (p.RunID == "" || p.StartAt.IsZero()) {
-		return errors.New("the shares of a run must have one name and one start; give every node the same --run-id and --start-at")
+		return errors.New("the shards of a run must have one name and one start; give every node the same --run-id and --start-at")
 	}
 	return nil
 }
@@ -32,11 +33,11 @@ func describeShard(p *plan.Plan, routes *delivery.Routes, h *report.Header) {
 	if p.Shard.Of == 0 {
 		return
 	}
-	whole := p.Whole()
-	needs := needsOf(whole, routes)
-	h.WholePlan, h.Run.Shard = whole.TOML(), &report.Shard{
+	all := p.Unsharded()
+	needs := needsOf(all, routes)
+	h.WholePlan, h.Run.Shard = all.TOML(), &record.Shard{
 		Index: p.Shard.Index, Of: p.Shard.Of, Start: p.StartAt,
-		Clients: int64(needs.Clients), Rates: needs.Rates, Profile: stretches(whole), Shares: routes.Shares(),
+		Clients: int64(needs.Clients), Rates: needs.Rates, Profile: stretches(all), Shares: routes.HasShared(),
 	}
 }
 

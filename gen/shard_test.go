@@ -18,6 +18,8 @@ import (
 	"pulsegen/report"
 	"pulsegen/report/journal"
 	"pulsegen/report/merge"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // inShares runs a plan on three nodes at once, and returns their folders.
@@ -50,9 +52,9 @@ func inShares(t *testing.T, settings string, b *scripted.Broker, adjust func(*pl
 	return dirs
 }
 
-func merged(t *testing.T, dirs ...string) *result {
+func merged(t *testing.T, dirs ...string) *finished {
 	t.Helper()
-	r := &result{t: t}
+	r := &finished{t: t}
 	if err := merge.Into(r, dirs, merge.Options{}); err != nil {
 		t.Fatal(err)
 	}
@@ -69,22 +71,23 @@ func TestSharesAddUpToThePlan(t *testing.T) {
 	})
 	dirs := inShares(t, "clients=7 total_rate=101 duration=2s warmup=1s subscribers=2 timeout=2s arrivals=poisson threshold=publish.succeeded>=202", b, nil)
 	r := merged(t, dirs[2], dirs[0], dirs[1])
-	r.counts(report.Publish, "202 = 202 ok")
+	r.counts(record.Publish, "202 = 202 ok")
 	r.delivered(deliveries{expected: 404})
-	r.verdict(report.Pass)
+	r.verdict(result.Pass)
 	if warm := r.WarmUp.Delivery; len(ids) != 9 || r.Clients.Peak != 9 || warm.Expected != 202 || warm.Received != 202 || b.Seen[mqtt.PUBLISH] != 303 ||
-		r.Load != 2 || r.Run.Rates[report.Publish] != 101 || r.publish().Delay.Count != 202 || len(r.Nodes) != 3 {
+		r.Load != 2 || r.Run.Rates[record.Publish] != 101 || r.publish().Delay.Count != 202 || len(r.Nodes) != 3 {
 		t.Errorf("%d identifiers; warm-up %+v; %+v", len(ids), warm, r.Summary)
 	}
-	if s, err := journal.Summarize(dirs[0]); err != nil || s.Verdict != report.Pass || !strings.Contains(strings.Join(s.Warnings, ""), "nor these thresholds judged") {
+	if s, err := journal.Summarize(dirs[0]); err != nil || s.Verdict != result.Pass || !strings.Contains(strings.Join(s.Warnings, ""), "nor these thresholds judged") {
 		t.Errorf("%+v, %v", s, err)
 	}
 
 	r = merged(t, dirs[0], dirs[2])
-	if r.verdict(report.Inconclusive, "share 1: its result is missing"); r.Delivery.Lost > 0 {
+	r.verdict(result.Inconclusive, "shard 1: its result is missing")
+	if r.Delivery.Lost > 0 {
 		t.Errorf("%d deliveries are blamed on the server", r.Delivery.Lost)
 	}
-	if err := merge.Into(&report.Tally{}, []string{dirs[0], dirs[0]}, merge.Options{}); err == nil || !strings.Contains(err.Error(), "both hold share 0") {
+	if err := merge.Into(&report.Tally{}, []string{dirs[0], dirs[0]}, merge.Options{}); err == nil || !strings.Contains(err.Error(), "both hold shard 0") {
 		t.Error(err)
 	}
 	if err := merge.Into(&report.Tally{}, []string{dirs[0], "../report/journal/testdata/format1"}, merge.Options{}); err == nil || !strings.Contains(err.Error(), "differ in their run_id") {
@@ -96,7 +99,8 @@ func TestSharesAddUpToThePlan(t *testing.T) {
 		t.Fatal(err)
 	}
 	r = merged(t, dirs...)
-	if r.verdict(report.Inconclusive, "node1: it stopped at"); r.Nodes[1].Problem == "" || r.Nodes[0].Problem != "" {
+	r.verdict(result.Inconclusive, "node1: it stopped at")
+	if r.Nodes[1].Problem == "" || r.Nodes[0].Problem != "" {
 		t.Errorf("%+v", r.Nodes)
 	}
 }
@@ -122,7 +126,7 @@ func TestLossIsExactAcrossNodes(t *testing.T) {
 		p.Shard.Parts = []pace.Part{pace.Divide([]int{3, 1, 0})[p.Shard.Index], pace.Divide([]int{0, 1, 2})[p.Shard.Index]}
 	})
 	r := merged(t, dirs...)
-	r.counts(report.Publish, "200 = 140 ok + failed 60 unspecified_error")
+	r.counts(record.Publish, "200 = 140 ok + failed 60 unspecified_error")
 	r.delivered(deliveries{expected: 3 * 180, lost: 3 * 20})
-	r.verdict(report.Fail, "lost: 60 of 540")
+	r.verdict(result.Fail, "lost: 60 of 540")
 }

@@ -6,7 +6,8 @@ import (
 
 	"pulsegen/gen/internal/scripted"
 	"pulsegen/gen/mqtt"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // The tests in this file run in virtual time, so their times are exact.
@@ -19,14 +20,15 @@ const (
 
 func TestSlowAcknowledgementsDoNotLowerTheRate(t *testing.T) {
 	r := simulate(t, "clients=100 rate=10 duration=5s", holding(mqtt.PUBLISH, 200*ms))
-	r.counts(report.Publish, "5000 = 5000 ok")
-	r.everyDelayIs(report.Publish, 200*ms+rtt)
+	r.counts(record.Publish, "5000 = 5000 ok")
+	r.everyDelayIs(record.Publish, 200*ms+rtt)
 	r.between("the median delay", r.publish().Delay.P50, 200*ms+rtt, 200*ms+rtt)
-	r.verdict(report.Pass)
+	r.verdict(result.Pass)
 	loadWindows := 0
 	for _, w := range r.windows {
-		if calls := w.Operations[report.Publish]; w.Phase == report.Load {
-			if loadWindows++; calls.Scheduled != 1000 || calls.Sent != 1000 || calls.Pending != 200 {
+		if calls := w.Operations[record.Publish]; w.Phase == record.Load {
+			loadWindows++
+			if calls.Scheduled != 1000 || calls.Sent != 1000 || calls.Pending != 200 {
 				t.Errorf("a window of the load has %+v, want 1000 sent and 200 pending", calls)
 			}
 		}
@@ -50,7 +52,7 @@ func TestFreezeShowsInResponseWithReceiveMaximumOfOne(t *testing.T) {
 	b := freezingAt(101, 2*time.Second)
 	b.Limits = limit(mqtt.ReceiveMaximum, 1)
 	r := simulate(t, "clients=1 rate=100 duration=5s mqtt_version=5", b)
-	r.counts(report.Publish, "500 = 500 ok")
+	r.counts(record.Publish, "500 = 500 ok")
 	// One message was out during the freeze. 200 were due, the tenth longest wait of 500 being 1.5 s.
 	r.between("p99 of delay", r.publish().Delay.P99, rtt, rtt+time.Microsecond)
 	r.between("p90 of response", r.publish().Response.P90, 1490*ms, 1520*ms)
@@ -65,24 +67,24 @@ func TestEachOperationIsTimedAsTheStandardSays(t *testing.T) {
 	for _, c := range []struct {
 		settings string
 		slow     mqtt.Type
-		op       report.Operation
+		op       record.Operation
 		want     time.Duration
 	}{
-		{"op=connect", mqtt.CONNECT, report.Connect, 30*ms + rtt},
-		{"op=connect", mqtt.CONNECT, report.TCP, rtt},
-		{"op=connect", mqtt.DISCONNECT, report.Disconnect, 30*ms + rtt},
-		{"op=ping", mqtt.PINGREQ, report.Ping, 30*ms + rtt},
-		{"op=subscribe", mqtt.SUBSCRIBE, report.Subscribe, 30*ms + rtt},
-		{"op=subscribe", mqtt.UNSUBSCRIBE, report.Unsubscribe, 30*ms + rtt},
-		{"qos=1", mqtt.PUBLISH, report.Publish, 30*ms + rtt},
-		{"qos=2", mqtt.PUBREL, report.Publish, 30*ms + 2*rtt}, // and no tick between PUBREC and PUBREL
+		{"op=connect", mqtt.CONNECT, record.Connect, 30*ms + rtt},
+		{"op=connect", mqtt.CONNECT, record.TCP, rtt},
+		{"op=connect", mqtt.DISCONNECT, record.Disconnect, 30*ms + rtt},
+		{"op=ping", mqtt.PINGREQ, record.Ping, 30*ms + rtt},
+		{"op=subscribe", mqtt.SUBSCRIBE, record.Subscribe, 30*ms + rtt},
+		{"op=subscribe", mqtt.UNSUBSCRIBE, record.Unsubscribe, 30*ms + rtt},
+		{"qos=1", mqtt.PUBLISH, record.Publish, 30*ms + rtt},
+		{"qos=2", mqtt.PUBREL, record.Publish, 30*ms + 2*rtt}, // and no tick between PUBREC and PUBREL
 	} {
 		for _, version := range []string{"3.1.1", "5"} {
 			t.Run(c.settings+"/"+string(c.op)+"/"+version, func(t *testing.T) {
 				r := simulate(t, c.settings+" clients=300 rate=10 duration=1s mqtt_version="+version, holding(c.slow, 30*ms))
 				r.counts(c.op, "3000 = 3000 ok")
 				r.everyDelayIs(c.op, c.want)
-				r.verdict(report.Pass)
+				r.verdict(result.Pass)
 			})
 		}
 	}
@@ -90,17 +92,17 @@ func TestEachOperationIsTimedAsTheStandardSays(t *testing.T) {
 
 func TestQoS0HasNoDelayToPassAThresholdWith(t *testing.T) {
 	r := simulate(t, "qos=0 duration=1s threshold=publish.delay.max<1s", holding(mqtt.PUBLISH, 2*time.Second))
-	r.counts(report.Publish, "10 = 10 ok")
-	r.verdict(report.Inconclusive, "was not measured")
+	r.counts(record.Publish, "10 = 10 ok")
+	r.verdict(result.Inconclusive, "was not measured")
 }
 
 func TestTheTickSavesWakesAndIsNotInTheDelay(t *testing.T) {
 	s := newSimulation(t, "clients=500 rate=20 duration=2s", &scripted.Broker{})
 	r := s.run()
-	r.everyDelayIs(report.Publish, rtt)
+	r.everyDelayIs(record.Publish, rtt)
 	r.between("the longest response", r.publish().Response.Max, rtt+tick/2, rtt+tick)
 	// 4,000 ticks of load, and a few for each client that comes and goes.
-	if s.Wakes > 4000+6*500 || r.Generator.Timestamps != report.KernelTimestamps {
+	if s.Wakes > 4000+6*500 || r.Generator.Timestamps != result.KernelTimestamps {
 		t.Errorf("%d wakes for 20,000 messages, with %s timestamps", s.Wakes, r.Generator.Timestamps)
 	}
 }
@@ -109,8 +111,8 @@ func TestWithoutKernelTimestampsEachPacketWakesTheLoop(t *testing.T) {
 	s := newSimulation(t, "clients=500 rate=20 duration=1s", &scripted.Broker{})
 	s.NoTimestamps = true
 	r := s.run()
-	r.everyDelayIs(report.Publish, rtt)
-	if r.Generator.Timestamps != report.UserTimestamps {
+	r.everyDelayIs(record.Publish, rtt)
+	if r.Generator.Timestamps != result.UserTimestamps {
 		t.Errorf("the result names %s timestamps", r.Generator.Timestamps)
 	}
 }
@@ -130,7 +132,7 @@ func TestCrowdedPacketsKeepTheirOwnTimes(t *testing.T) {
 
 func TestAnIdleGeneratorDoesNotTick(t *testing.T) {
 	s := newSimulation(t, "op=idle clients=10 duration=10min keep_alive=0", &scripted.Broker{})
-	s.run().verdict(report.Pass)
+	s.run().verdict(result.Pass)
 	if s.Wakes > 5*600 {
 		t.Errorf("%d wakes in 600 idle seconds", s.Wakes)
 	}
@@ -148,9 +150,9 @@ func TestSlowConnectsDoNotLowerTheChurn(t *testing.T) {
 		return true
 	})
 	r := simulate(t, "op=connect clients=2 total_rate=100 duration=3s", b)
-	r.counts(report.Connect, "300 = 300 ok")
-	r.counts(report.Disconnect, "300 = 300 ok")
-	r.between("the longest response", r.Operations[report.Connect].Response.Max, 200*ms, 201*ms)
+	r.counts(record.Connect, "300 = 300 ok")
+	r.counts(record.Disconnect, "300 = 300 ok")
+	r.between("the longest response", r.Operations[record.Connect].Response.Max, 200*ms, 201*ms)
 	if len(identifiers) > 25 {
 		t.Errorf("%d clients were needed for 20 connections at a time", len(identifiers))
 	}
@@ -158,23 +160,24 @@ func TestSlowConnectsDoNotLowerTheChurn(t *testing.T) {
 
 func TestConnectRate(t *testing.T) {
 	r := simulate(t, "op=idle clients=100 connect_rate=20 duration=1s", &scripted.Broker{})
-	if second := r.windows[1]; second.Phase != report.SetUp || second.Operations[report.Connect].Succeeded != 20 || r.Clients.Peak != 100 {
-		t.Errorf("the second window has %+v, and the peak is %d", second.Operations[report.Connect], r.Clients.Peak)
+	if second := r.windows[1]; second.Phase != record.SetUp || second.Operations[record.Connect].Succeeded != 20 || r.Clients.Peak != 100 {
+		t.Errorf("the second window has %+v, and the peak is %d", second.Operations[record.Connect], r.Clients.Peak)
 	}
 }
 
 func TestAServerThatLeavesClosingToTheClient(t *testing.T) {
 	r := simulate(t, "op=idle clients=3 duration=1s", &scripted.Broker{Stubborn: true})
-	r.counts(report.Disconnect, "3 = 3 ok")
-	r.between("the release", r.Operations[report.Disconnect].Delay.Min, 250*ms, 251*ms)
+	r.counts(record.Disconnect, "3 = 3 ok")
+	r.between("the release", r.Operations[record.Disconnect].Response.Min, 250*ms, 251*ms)
+	r.everyDelayIs(record.Disconnect, rtt)
 }
 
 func TestAnOverloadedGeneratorBlamesItself(t *testing.T) {
-	s := newSimulation(t, "clients=10 total_rate=5000 duration=4s timeout=1s", &scripted.Broker{})
+	s := newSimulation(t, "clients=100 total_rate=5000 duration=4s timeout=1s", &scripted.Broker{})
 	s.WriteCost = ms
 	r := s.run()
-	r.verdict(report.Inconclusive, "the generator fell behind", "generator_late")
-	if o := r.publish(); o.Scheduled != 20000 || o.Failed != 0 || o.Succeeded > 4500 || r.Bottleneck.Side != report.GeneratorSide {
+	r.verdict(result.Inconclusive, "the generator fell behind", "generator_late")
+	if o := r.publish(); o.Scheduled != 20000 || o.Failed != 0 || o.Succeeded > 4500 || r.Bottleneck.Side != result.GeneratorSide {
 		t.Errorf("%+v, bottleneck %v", o, r.Bottleneck)
 	}
 }
@@ -183,9 +186,9 @@ func TestAStalledGeneratorDoesNotTimeAnswersOut(t *testing.T) {
 	s := newSimulation(t, "clients=100 rate=1 duration=10s timeout=1s", holding(mqtt.PUBLISH, 200*ms))
 	s.After(loadStart+3*time.Second, func() { s.Stall(2 * time.Second) })
 	r := s.run()
-	r.verdict(report.Inconclusive, "the generator")
+	r.verdict(result.Inconclusive, "the generator")
 	r.between("the longest delay", r.publish().Delay.Max, 200*ms+rtt, 200*ms+rtt+time.Microsecond)
-	if o := r.publish(); o.Failed != 0 || o.UnsentCauses[report.GeneratorLate] == 0 {
+	if o := r.publish(); o.Failed != 0 || o.UnsentCauses[record.GeneratorLate] == 0 {
 		t.Errorf("%+v", o)
 	}
 }
@@ -193,9 +196,9 @@ func TestAStalledGeneratorDoesNotTimeAnswersOut(t *testing.T) {
 func TestAnOverloadedServerIsNamed(t *testing.T) {
 	for _, c := range []struct {
 		capacity time.Duration // messages a second
-		verdict  report.Verdict
+		verdict  result.Verdict
 		named    bool
-	}{{500, report.Fail, true}, {950, report.Pass, true}, {1010, report.Pass, false}} {
+	}{{500, result.Fail, true}, {950, result.Pass, true}, {1010, result.Pass, false}} {
 		var s *simulation
 		var free time.Duration // when the broker has done all that it has been given
 		s = newSimulation(t, "clients=100 rate=10 duration=10s timeout=1s", onPublish(func(conn *scripted.Conn, p *mqtt.Packet, _ int) bool {
@@ -205,7 +208,8 @@ func TestAnOverloadedServerIsNamed(t *testing.T) {
 			return true
 		}))
 		r := s.run()
-		if r.verdict(c.verdict); (r.Bottleneck != nil && r.Bottleneck.Side == report.ServerSide) != c.named || *r.publish().Offered != 1000 {
+		r.verdict(c.verdict)
+		if (r.Bottleneck != nil && r.Bottleneck.Side == result.ServerSide) != c.named || *r.publish().Offered != 1000 {
 			t.Errorf("capacity %d: bottleneck %v, with %s offered", c.capacity, r.Bottleneck, r.publish().Offered)
 		}
 	}
@@ -213,10 +217,10 @@ func TestAnOverloadedServerIsNamed(t *testing.T) {
 
 func TestPoissonArrivalsKeepTheTotal(t *testing.T) {
 	r := simulate(t, "clients=7 total_rate=100 duration=20s arrivals=poisson", &scripted.Broker{})
-	r.counts(report.Publish, "2000 = 2000 ok")
+	r.counts(record.Publish, "2000 = 2000 ok")
 	uneven := 0
 	for _, w := range r.windows {
-		if w.Phase == report.Load && w.Operations[report.Publish].Scheduled != 100 {
+		if w.Phase == record.Load && w.Operations[record.Publish].Scheduled != 100 {
 			uneven++
 		}
 	}
@@ -229,25 +233,25 @@ func TestStoppingDrains(t *testing.T) {
 	s := newSimulation(t, "clients=10 rate=10 duration=1h subscribers=1", holding(mqtt.PUBLISH, 300*ms))
 	s.After(loadStart+2505*ms, func() { s.engine.Stop("interrupted") })
 	r := s.run()
-	r.counts(report.Publish, "251 = 251 ok")
-	r.counts(report.Disconnect, "11 = 11 ok")
+	r.counts(record.Publish, "251 = 251 ok")
+	r.counts(record.Disconnect, "11 = 11 ok")
 	r.delivered(deliveries{expected: 251})
-	r.verdict(report.Inconclusive, "interrupted")
+	r.verdict(result.Inconclusive, "interrupted")
 }
 
 func TestAbandoningLeavesOperationsPending(t *testing.T) {
 	s := newSimulation(t, "clients=10 rate=10 duration=1h", holding(mqtt.PUBLISH, time.Second))
 	s.After(loadStart+505*ms, func() { s.engine.Abandon("abandoned") })
 	r := s.run()
-	r.counts(report.Publish, "51 = 0 ok + 51 pending")
-	r.verdict(report.Inconclusive, "abandoned")
+	r.counts(record.Publish, "51 = 0 ok + 51 pending")
+	r.verdict(result.Inconclusive, "abandoned")
 }
 
 func TestStoppingDuringTheSetUp(t *testing.T) {
 	s := newSimulation(t, "clients=100 connect_rate=10 subscribers=1", &scripted.Broker{})
 	s.After(1050*ms, func() { s.engine.Stop("interrupted") })
 	r := s.run()
-	r.counts(report.Publish, "0 = 0 ok")
-	r.counts(report.Disconnect, "11 = 11 ok")
-	r.verdict(report.Inconclusive, "interrupted")
+	r.counts(record.Publish, "0 = 0 ok")
+	r.counts(record.Disconnect, "11 = 11 ok")
+	r.verdict(result.Inconclusive, "interrupted")
 }

@@ -15,19 +15,20 @@ import (
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 type front = func(net.Conn) (net.Conn, error)
 
 // tunnelRun runs against b behind a front. In the target, ADDRESS stands for where that listens.
-type tunnelRun func(target, settings string, f front, b *scripted.Broker) *result
+type tunnelRun func(target, settings string, f front, b *scripted.Broker) *finished
 
 func throughEachDriver(t *testing.T, test func(t *testing.T, run tunnelRun)) {
 	for _, kind := range []plan.Driver{plan.Auto, plan.Portable, plan.Paho} {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
-			test(t, func(target, settings string, f front, b *scripted.Broker) *result {
+			test(t, func(target, settings string, f front, b *scripted.Broker) *finished {
 				t.Helper()
 				address, stop, err := b.ListenBehind(f)
 				if err != nil {
@@ -40,7 +41,7 @@ func throughEachDriver(t *testing.T, test func(t *testing.T, run tunnelRun)) {
 				})
 				ctx, cancel := context.WithTimeout(context.Background(), time.Minute)
 				defer cancel()
-				r := &result{t: t}
+				r := &finished{t: t}
 				if err := Run(ctx, p, hwclock.System(), r, Options{}); err != nil {
 					t.Fatal(err)
 				}
@@ -69,8 +70,8 @@ func TestLargePacketsSpanRecordsAndFrames(t *testing.T) {
 		config, socket := scripted.TLS(), &scripted.WebSocket{}
 		r := run("wss://ADDRESS/a%20b?token=hush", "clients=2 subscribers=1 rate=10 duration=500ms payload=200KiB timeout=20s",
 			func(c net.Conn) (net.Conn, error) { return socket.Accept(tls.Server(c, config)) }, &scripted.Broker{})
-		r.verdict(report.Pass, "the server's certificate is not checked")
-		for _, op := range []report.Operation{report.TCP, report.TLS, report.WebSocket, report.Connect, report.Disconnect} {
+		r.verdict(result.Pass, "the server's certificate is not checked")
+		for _, op := range []record.Operation{record.TCP, record.TLS, record.WebSocket, record.Connect, record.Disconnect} {
 			r.counts(op, "3 = 3 ok")
 		}
 		r.delivered(deliveries{expected: 10})
@@ -91,11 +92,11 @@ func TestEachHandshakeHasItsOwnDelay(t *testing.T) {
 			time.Sleep(2 * time.Second)
 			return new(scripted.WebSocket).Accept(inner)
 		}, &scripted.Broker{Stubborn: true})
-		r.between("the delay of tls", r.Operations[report.TLS].Delay.Min, 250*ms, 1900*ms)
-		r.between("the delay of websocket", r.Operations[report.WebSocket].Delay.Max, 1500*ms, 20*time.Second)
-		r.between("the delay of connect", r.Operations[report.Connect].Delay.Min, 0, 1500*ms)
-		r.between("the response of connect", r.Operations[report.Connect].Response.Min, 2300*ms, 20*time.Second)
-		r.counts(report.Disconnect, "2 = 2 ok")
+		r.between("the delay of tls", r.Operations[record.TLS].Delay.Min, 250*ms, 1900*ms)
+		r.between("the delay of websocket", r.Operations[record.WebSocket].Delay.Max, 1500*ms, 20*time.Second)
+		r.between("the delay of connect", r.Operations[record.Connect].Delay.Min, 0, 1500*ms)
+		r.between("the response of connect", r.Operations[record.Connect].Response.Min, 2300*ms, 20*time.Second)
+		r.counts(record.Disconnect, "2 = 2 ok")
 	})
 }
 
@@ -107,21 +108,21 @@ func TestAFailedHandshakeIsAFailedConnect(t *testing.T) {
 		for _, c := range []struct {
 			scheme       string
 			front        front
-			op           report.Operation
+			op           record.Operation
 			cause, words string
 		}{
-			{"ws", saying("HTTP/1.1 404 Not Found\r\n\r\n"), report.WebSocket, "http_404", "upgrade of /mqtt with HTTP status 404; check the path"},
-			{"ws", saying("HTTP/1.1 503 Busy\r\n\r\n"), report.WebSocket, "http_503", "overloaded"},
-			{"ws", saying("HTTP/1.1 101 OK\r\nUpgrade: websocket\r\n\r\n"), report.WebSocket, "websocket_error", "no WebSocket upgrade"},
-			{"mqtts", saying("HTTP/1.1 400 Bad Request\r\n\r\n"), report.TLS, "not_tls", "use mqtt://"},
-			{"mqtts", secured(demanding), report.TLS, "client_certificate_required", "--cert-file"},
-			{"mqtts", secured(old), report.TLS, "tls_error", "protocol version"},
-			{"mqtts", saying(""), report.TLS, "timeout", "no answer came in time"},
+			{"ws", saying("HTTP/1.1 404 Not Found\r\n\r\n"), record.WebSocket, "http_404", "upgrade of /mqtt with HTTP status 404; check the path"},
+			{"ws", saying("HTTP/1.1 503 Busy\r\n\r\n"), record.WebSocket, "http_503", "overloaded"},
+			{"ws", saying("HTTP/1.1 101 OK\r\nUpgrade: websocket\r\n\r\n"), record.WebSocket, "websocket_error", "no WebSocket upgrade"},
+			{"mqtts", saying("HTTP/1.1 400 Bad Request\r\n\r\n"), record.TLS, "not_tls", "use mqtt://"},
+			{"mqtts", secured(demanding), record.TLS, "client_certificate_required", "--cert-file"},
+			{"mqtts", secured(old), record.TLS, "tls_error", "protocol version"},
+			{"mqtts", saying(""), record.TLS, "timeout", "no answer came in time"},
 		} {
 			r := run(c.scheme+"://ADDRESS", "clients=1 reconnect=false timeout=3s", c.front, &scripted.Broker{})
 			r.counts(c.op, "1 = 0 ok + failed 1 "+c.cause)
-			r.counts(report.Connect, "1 = 0 ok + failed 1 "+c.cause)
-			r.verdict(report.Inconclusive, c.words)
+			r.counts(record.Connect, "1 = 0 ok + failed 1 "+c.cause)
+			r.verdict(result.Inconclusive, c.words)
 		}
 	})
 }
@@ -137,7 +138,7 @@ func TestABadFrameOrACloseCostsItsConnection(t *testing.T) {
 				sockets <- c
 				return new(scripted.WebSocket).Accept(c)
 			}, onPublish(func(*scripted.Conn, *mqtt.Packet, int) bool { return ws.WriteFrame(<-sockets, frame) == nil }))
-			r.verdict(report.Fail, words, "connections were lost (1 ")
+			r.verdict(result.Fail, words, "connections were lost (1 ")
 		}
 	})
 }
@@ -145,7 +146,7 @@ func TestABadFrameOrACloseCostsItsConnection(t *testing.T) {
 func TestTheKernelsRoundTripsAreRecorded(t *testing.T) {
 	r := simulate(t, "clients=3 duration=1s", &scripted.Broker{})
 	r.between("the round trip", r.RoundTrip.Time.Max, scripted.RoundTrip, scripted.RoundTrip)
-	if r.RoundTrip.Source != report.KernelRoundTrips || r.RoundTrip.Time.Count != 3 {
+	if r.RoundTrip.Source != result.KernelRoundTrips || r.RoundTrip.Time.Count != 3 {
 		t.Errorf("%+v", r.RoundTrip)
 	}
 }

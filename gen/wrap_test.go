@@ -8,7 +8,7 @@ import (
 	"pulsegen/gen/mqtt"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // The packet identifiers wrap in both directions, and the time in the stamps with a message on its way.
@@ -19,7 +19,8 @@ func TestTenHoursOfWrapsChangeNoFigure(t *testing.T) {
 		if p.ID < last {
 			wraps++
 		}
-		if last = p.ID; n == 70_000 {
+		last = p.ID
+		if n == 70_000 {
 			c.Answer(p, mqtt.Success) // and never deliver it
 			return true
 		}
@@ -32,7 +33,7 @@ func TestTenHoursOfWrapsChangeNoFigure(t *testing.T) {
 	world.Skip(wrap.Sub(world.Now()) - 5*time.Hour)
 
 	r := simulationIn(t, p, world).run()
-	r.counts(report.Publish, "72000 = 72000 ok")
+	r.counts(record.Publish, "72000 = 72000 ok")
 	r.delivered(deliveries{expected: 72_000, lost: 1})
 	r.between("the shortest latency", r.Delivery.Latency.Min, held+scripted.RoundTrip, held+scripted.RoundTrip)
 	r.between("the longest latency", r.Delivery.Latency.Max, held+scripted.RoundTrip, held+scripted.RoundTrip)

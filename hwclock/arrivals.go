@@ -52,7 +52,8 @@ func (a *Arrivals) Convert(stamp time.Time) (arrived, now Instant, ok bool) {
 		}
 	}
 	mono := time.Duration(stamp.UnixNano()) - a.offset
-	if now = a.at(r.mono); mono < a.validFrom || mono > r.mono+stepTolerance {
+	now = a.at(r.mono)
+	if mono < a.validFrom || mono > r.mono+stepTolerance {
 		return now, now, false
 	}
 	return min(a.at(mono), now), now, true

@@ -44,8 +44,8 @@ const (
 type Status struct {
 	Source string
 	State  State
-	// ErrorBound is the most that the clock can be off UTC. It means nothing
-	// unless Bounded is set.
+	// ErrorBound is the most that the clock can be off UTC, or off the machine that it follows.
+	// It means nothing unless Bounded is set.
 	ErrorBound time.Duration
 	Bounded    bool
 	// Problem says what is wrong and what to do about it, if anything is. It has no figures that keep changing.

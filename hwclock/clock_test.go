@@ -27,7 +27,8 @@ func TestAStepOfTheWallClockNeverBecomesALatency(t *testing.T) {
 			m := &machine{mono: time.Minute, offset: 50 * 365 * 24 * time.Hour}
 			a := newArrivals(m.read, asIs)
 			truth, stamp := Instant(m.mono), m.stamp()
-			if m.offset += step; !stampFirst {
+			m.offset += step
+			if !stampFirst {
 				stamp = m.stamp()
 			}
 			m.mono += 400 * time.Microsecond

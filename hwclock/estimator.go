@@ -2,7 +2,6 @@ package hwclock
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"pulsegen/hwclock/servo"
@@ -17,8 +16,11 @@ type Reading struct {
 	Drift  servo.PPM
 	// Signal is the state of the pulses alone.
 	Signal servo.Estimate
+	// Sky is nil without a Receiver.
+	Sky *Sky
 
-	heard bool // every source that was named has given a time
+	allSourcesHeard bool // every source that was named has given a time
+	withoutPulse    bool // a receiver's sentences have, and its pulse has not
 }
 
 // estimator works the time out from what its sources have said. It reads no clock itself.
@@ -31,19 +33,28 @@ type estimator struct {
 	servo      servo.Servo
 	pulseFault error
 	// second is that of the servo's last pulse. It is sure once a source has left no other choice.
-	second Instant
-	sure   bool
+	second      Instant
+	secondKnown bool
 	// offBeat is set if the pulses do not come on the source's seconds.
 	offBeat bool
 
+	// unfixed counts the edges that came while the receiver had no fix.
+	unfixed int64
+
 	follower       follower
 	referenceFault error
+	gps            sentences
+	own            ownWire
+	wires          []*heardWire
 }
 
 func newEstimator(s Settings, now Monotonic, system func(Monotonic) (Sample, bool)) estimator {
 	e := estimator{Settings: s, began: now, system: system}
 	if s.Pulses != nil {
 		e.servo.Latency = s.Pulses.Latency()
+	}
+	if s.Sender != nil {
+		e.own.origin, _ = system(now)
 	}
 	return e
 }
@@ -55,122 +66,167 @@ func readSystem(at Monotonic) (Sample, bool) {
 }
 
 func (e *estimator) answer(s Sample, err error) {
-	if e.referenceFault = err; err == nil {
+	e.referenceFault = err
+	if err == nil {
 		e.follower.add(s)
 	}
 }
 
+func (e *estimator) sentence(s Sentence, err error) {
+	e.gps.sky, e.gps.fault = s.Sky, err
+	if err != nil {
+		return
+	}
+	e.gps.add(s)
+	if s.Stepped {
+		e.secondKnown = false
+	}
+	e.nameByGPS(s.At)
+}
+
+// nameByGPS overrules the count of pulses, which knows nothing of leap seconds.
+func (e *estimator) nameByGPS(now Monotonic) {
+	signal := e.servo.Estimate(now)
+	if !e.gps.fresh(now) || signal.State != servo.Locked {
+		return
+	}
+	if second, sure := e.gps.name(signal.Pulse, signal.Bound); sure {
+		e.second, e.secondKnown, e.offBeat = second, true, false
+	}
+}
+
+// byGPS reports whether the sentences tell the time better than the reference.
+func (e *estimator) byGPS(at Monotonic) bool {
+	return e.gps.known && (!e.follower.known || e.gps.at(at).Bound < e.follower.at(at).Bound)
+}
+
 // coarse returns the time without the pulses.
 func (e *estimator) coarse(at Monotonic) (s Sample, bounded bool) {
-	if e.follower.known {
+	if e.byGPS(at) {
+		return e.gps.at(at), true
+	} else if e.follower.known {
 		return e.follower.at(at), true
 	}
 	s, bounded = e.system(at)
 	if e.Within > 0 && (!bounded || e.Within < s.Bound) {
 		s.Bound, bounded = e.Within, true
 	}
-	return s, bounded && e.Reference == nil
+	return s, bounded && e.Reference == nil && e.Receiver == nil
 }
 
 func nearestSecond(t Instant) Instant { return t.Add(-time.Second / 2).NextSecond() }
 
 func (e *estimator) edge(at Monotonic) {
 	at, e.pulseFault = at.Add(-e.CableDelay), nil
-	before := e.servo.Estimate(at)
-	if !e.servo.Edge(at) {
+	if e.Sender != nil {
+		e.mark(at)
+	}
+	for _, w := range e.wires {
+		w.Edge(at)
+	}
+	// Some receivers go on pulsing without a fix, by their own crystal.
+	if e.gps.sky.Heard && !e.gps.sky.Fix {
+		e.unfixed++
 		return
 	}
-	signal := e.servo.Estimate(at)
+	before := e.servo.Estimate(at)
+	if e.servo.Edge(at) {
+		e.count(before, e.servo.Estimate(at))
+		e.nameByGPS(at)
+	}
+}
+
+// count finds the second of a new pulse.
+func (e *estimator) count(before, signal servo.Estimate) {
 	// Once the second is sure, pulses are counted, and setting the system's clock changes nothing.
-	if counted := e.second.Add(before.Since(signal.Pulse)); e.sure && before.Known() && counted.Sub(nearestSecond(counted)).Abs() <= before.Bound+signal.Bound+time.Millisecond {
+	if counted := e.second.Add(before.Since(signal.Pulse)); e.secondKnown && before.Known() && counted.Sub(nearestSecond(counted)).Abs() <= before.Bound+signal.Bound+time.Millisecond {
 		e.second = nearestSecond(counted)
 		return
 	}
 	s, bounded := e.coarse(signal.Pulse)
 	e.second = nearestSecond(s.Time)
 	off := s.Time.Sub(e.second).Abs()
-	e.sure = bounded && off+s.Bound+signal.Bound < time.Second/2
+	e.secondKnown = bounded && off+s.Bound+signal.Bound < time.Second/2
 	e.offBeat = bounded && off > s.Bound+signal.Bound+10*time.Millisecond
 }
 
 func (e *estimator) at(now Monotonic) Reading {
-	s, bounded := e.coarse(now)
-	r := Reading{Status: Status{Source: "system", State: Unsynced, ErrorBound: s.Bound, Bounded: bounded}, Time: s.Time, heard: true}
-	if bounded {
-		r.State = Locked
-	}
-	if e.Reference != nil {
-		r.Source, r.Drift, r.heard = e.Reference.Name(), e.follower.drift, e.follower.known
-		if e.referenceFault != nil {
-			r.Problem = e.referenceFault.Error()
-		}
-		if r.heard && now.Sub(e.follower.latest) > 4*e.Reference.Interval()+5*time.Second {
-			r.State = Holdover
+	r, onWire := e.onWire(now)
+	if !onWire {
+		r = e.withoutPulses(now)
+		if e.Pulses != nil {
+			e.addPulses(&r, now)
 		}
 	}
-	if e.Pulses != nil {
-		e.addPulses(&r, now)
+	if e.Receiver != nil {
+		r.Sky = new(e.gps.sky)
 	}
 	system, _ := e.system(now)
-	if r.Offset = system.Time.Sub(r.Time); !r.Bounded {
+	r.Offset = system.Time.Sub(r.Time)
+	if !r.Bounded {
 		r.ErrorBound = 0
 	}
 	return r
 }
 
+const gpsSource = "gps"
+
+func (e *estimator) withoutPulses(now Monotonic) Reading {
+	s, bounded := e.coarse(now)
+	r := Reading{Status: Status{Source: "system", State: Unsynced, ErrorBound: s.Bound, Bounded: bounded}, Time: s.Time, allSourcesHeard: true}
+	if bounded {
+		r.State = Locked
+	}
+	switch {
+	case e.byGPS(now) || e.Receiver != nil && !e.follower.known:
+		r.Source, r.allSourcesHeard = gpsSource, e.gps.known
+		if e.gps.known && !e.gps.fresh(now) {
+			r.State = Holdover
+		} else if !e.gps.known && e.gps.sky.Heard {
+			r.State = Acquiring
+		}
+	case e.Reference != nil:
+		r.Source, r.Drift, r.allSourcesHeard = e.Reference.Name(), e.follower.drift, e.follower.known
+		if e.referenceFault != nil {
+			r.Problem = e.referenceFault.Error()
+		}
+		if r.allSourcesHeard && now.Sub(e.follower.latest) > 4*e.Reference.Interval()+5*time.Second {
+			r.State = Holdover
+		}
+	}
+	r.Problem = cmp.Or(e.diagnoseReceiver(now), r.Problem)
+	return r
+}
+
 func (e *estimator) addPulses(r *Reading, now Monotonic) {
 	r.Signal = e.servo.Estimate(now)
-	coarse := r.Source
-	r.Source, r.State, r.heard = e.Pulses.Name(), State(r.Signal.State), r.heard && r.Signal.Known()
+	r.Signal.Edges, r.Signal.Rejected = r.Signal.Edges+e.unfixed, r.Signal.Rejected+e.unfixed
+	coarse, receiver := r.Source, e.diagnoseReceiver(now)
+	if coarse == gpsSource && !r.Signal.Known() {
+		r.withoutPulse, r.allSourcesHeard, r.Problem = r.allSourcesHeard, false, cmp.Or(receiver, e.diagnose(r.Signal, now))
+		if r.State == Locked {
+			r.State = Acquiring
+		}
+		return
+	}
+	// A receiver that has gone silent has still told which second it is.
+	heard := r.allSourcesHeard || e.secondKnown
+	r.Source, r.State, r.allSourcesHeard = e.Pulses.Name(), State(r.Signal.State), heard && r.Signal.Known()
 	if !r.Signal.Known() {
-		r.Problem = cmp.Or(e.diagnose(r.Signal, now), r.Problem)
+		r.Problem = cmp.Or(receiver, e.diagnose(r.Signal, now), r.Problem)
 		return
 	}
 	told := r.Time
 	r.Time, r.Drift = e.second.Add(r.Signal.Since(now)), r.Signal.Drift
-	if !e.sure {
+	if !e.secondKnown {
 		r.State, r.ErrorBound = Acquiring, r.ErrorBound+r.Time.Sub(told).Abs()
-		r.Problem = cmp.Or(r.Problem, e.whyUnsure(coarse))
+		r.Problem = cmp.Or(r.Problem, e.whySecondUnknown(coarse))
 		return
 	}
 	// The bound is the widest that it gets before the next pulse is due.
 	r.Bounded, r.ErrorBound = true, cmp.Or(e.servo.Estimate(now.Add(time.Second)).Bound, time.Second/2)
-	if r.Problem = e.diagnose(r.Signal, now); r.Problem == "" && e.offBeat {
-		r.Problem = offBeat
+	r.Problem = cmp.Or(receiver, e.diagnose(r.Signal, now))
+	if r.Problem == "" && e.offBeat {
+		r.Problem = offSecondWarning
 	}
-}
-
-const offBeat = "the pulses do not come on the whole second: boards that share them agree with each other, but not with UTC; if they come from a GPS receiver, try the other --pps-edge"
-
-func (e *estimator) whyUnsure(source string) string {
-	if e.offBeat {
-		return "the pulses come so far from the whole second that it is not known which second they mark; try the other --pps-edge, or use a source that is aligned to UTC"
-	}
-	remedy := "run an NTP daemon, give --time-server, or vouch for it with --clock-within"
-	if e.Reference == nil {
-		source = "the system's clock"
-	} else {
-		remedy = "use a nearer or a better server"
-	}
-	return fmt.Sprintf("the pulses give the phase, but not which second it is, as %s may be half a second off; %s", source, remedy)
-}
-
-// diagnose says what is wrong with the signal, if anything is.
-func (e *estimator) diagnose(signal servo.Estimate, now Monotonic) string {
-	const firstEdge, firstLock = 2500 * time.Millisecond, 14 * time.Second
-	switch waited := now.Sub(e.began); {
-	case signal.State == servo.Locked:
-		return ""
-	case e.pulseFault != nil:
-		return e.pulseFault.Error()
-	case signal.Period > 0:
-		return fmt.Sprintf("the signal on %s has %.4g Hz, not 1 Hz; set the receiver's time pulse to 1 Hz, and check that this is the pin with the pulse", e.Pulses.Name(), 1/signal.Period.Seconds())
-	case signal.Edges == 0 && waited > firstEdge:
-		return fmt.Sprintf("no pulses come on %s; check the wire, the common ground and the pin, and that the receiver has a fix: most send no pulse until then", e.Pulses.Name())
-	case signal.State == servo.Holdover || signal.State == servo.Unsynced && signal.Edges > 0:
-		return fmt.Sprintf("the pulses on %s were lost, and the clock's error grows without them; check the wire, and the receiver's view of the sky", e.Pulses.Name())
-	case signal.State == servo.Acquiring && signal.Edges > 12 && waited > firstLock:
-		return fmt.Sprintf("the edges on %s have no steady second in them; check for a loose wire, a missing ground, or a pin that floats or carries data", e.Pulses.Name())
-	}
-	return ""
 }

@@ -7,11 +7,11 @@ import (
 )
 
 const (
-	// anyCrystal is how far off a local clock's rate is taken to be until it has been measured.
-	anyCrystal servo.PPM = 200
-	// warming is how far a rate may have moved from its mean over the baseline.
-	warming  servo.PPM = 5
-	baseline           = 256 * time.Second
+	// maxCrystalDrift is how far off a local clock's rate is taken to be until it has been measured.
+	maxCrystalDrift servo.PPM = 200
+	// maxThermalDrift is how far a rate may have moved from its mean over the baseline.
+	maxThermalDrift servo.PPM = 5
+	baseline                  = 256 * time.Second
 )
 
 // follower keeps time between the samples of a Reference.
@@ -20,22 +20,23 @@ type follower struct {
 	// best is the sample that says most about the present. The rate is measured from the older anchor.
 	best, anchor, nextAnchor Sample
 	latest                   Monotonic
-	drift, doubt             servo.PPM
+	drift, driftError        servo.PPM
 }
 
 func (f *follower) add(s Sample) {
 	expected := f.at(s.At)
 	if !f.known || s.Time.Sub(expected.Time).Abs() > s.Bound+expected.Bound { // one of the two clocks was set
-		*f = follower{known: true, best: s, anchor: s, nextAnchor: s, latest: s.At, doubt: anyCrystal}
+		*f = follower{known: true, best: s, anchor: s, nextAnchor: s, latest: s.At, driftError: maxCrystalDrift}
 		return
 	}
-	if f.latest = s.At; s.Bound > expected.Bound {
+	f.latest = s.At
+	if s.Bound > expected.Bound {
 		return
 	}
 	f.best = s
 	if passed := float64(s.Time.Sub(f.anchor.Time)); passed > 0 {
-		if doubt := warming + servo.PPM(1e6*float64(s.Bound+f.anchor.Bound)/passed); doubt < anyCrystal {
-			f.drift, f.doubt = servo.PPM(1e6*(float64(s.At.Sub(f.anchor.At))/passed-1)), doubt
+		if doubt := maxThermalDrift + servo.PPM(1e6*float64(s.Bound+f.anchor.Bound)/passed); doubt < maxCrystalDrift {
+			f.drift, f.driftError = servo.PPM(1e6*(float64(s.At.Sub(f.anchor.At))/passed-1)), doubt
 		}
 	}
 	if s.At.Sub(f.nextAnchor.At) > baseline {
@@ -46,6 +47,6 @@ func (f *follower) add(s Sample) {
 func (f *follower) at(m Monotonic) Sample {
 	since := servo.Estimate{Pulse: f.best.At, Drift: f.drift}.Since(m)
 	// Without samples the rate goes on moving, as far as that of any crystal.
-	doubt := min(f.doubt+warming*servo.PPM(since.Abs())/servo.PPM(baseline), 2*anyCrystal)
+	doubt := min(f.driftError+maxThermalDrift*servo.PPM(since.Abs())/servo.PPM(baseline), 2*maxCrystalDrift)
 	return Sample{m, f.best.Time.Add(since), f.best.Bound + time.Duration(float64(since.Abs())*float64(doubt)/1e6)}
 }

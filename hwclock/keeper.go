@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"sync"
 	"time"
 )
@@ -16,12 +17,20 @@ type Settings struct {
 	CableDelay time.Duration
 	// Reference gives the time or, with Pulses, which second it is. Without it the system's clock does.
 	Reference Reference
+	// Receiver does the same, and the one with the smaller bound is followed. The Keeper closes it.
+	Receiver Receiver
+	// Sender, if not nil, makes this board's clock the one that a wire's others follow. It needs Pulses.
+	Sender *Sender
 	// Within, if not 0, is how far off the user says that the system's clock is at most.
 	Within time.Duration
 	// Record, if not nil, is given every edge.
 	Record func(Monotonic)
 	// SystemTime, if not nil, is read in place of the system's clock. The kernel does not vouch for it.
 	SystemTime func() time.Time
+}
+
+func (s Settings) systemOnly() bool {
+	return s.Pulses == nil && s.Reference == nil && s.Receiver == nil
 }
 
 // Keeper follows the sources of time, and hands out clocks that it steers. It never sets the system's clock.
@@ -38,6 +47,9 @@ type Keeper struct {
 // Keep starts to follow the sources, until Close.
 func Keep(s Settings) *Keeper {
 	ctx, stop := context.WithCancel(context.Background())
+	if s.Pulses == nil {
+		s.Sender = nil
+	}
 	system := readSystem
 	if s.SystemTime != nil {
 		system = func(at Monotonic) (Sample, bool) {
@@ -51,53 +63,71 @@ func Keep(s Settings) *Keeper {
 	if s.Reference != nil {
 		k.running.Go(func() { k.poll(ctx) })
 	}
+	if s.Receiver != nil {
+		k.running.Go(func() { k.receive(ctx) })
+	}
+	if s.Sender != nil {
+		k.running.Go(func() { k.send(ctx) })
+	}
 	return k
 }
 
 // Close ends the following. The clocks go on at their last rate.
-func (k *Keeper) Close() error {
+func (k *Keeper) Close() (err error) {
 	k.stop()
 	k.running.Wait()
-	if k.settings.Pulses == nil {
-		return nil
+	for _, source := range []io.Closer{k.settings.Pulses, k.settings.Receiver} {
+		if source != nil {
+			err = errors.Join(err, source.Close())
+		}
 	}
-	return k.settings.Pulses.Close()
+	return err
 }
 
 func (k *Keeper) listen(ctx context.Context) {
 	for ctx.Err() == nil {
 		at, err := k.settings.Pulses.Next(ctx)
 		if err != nil {
-			k.learn(func(e *estimator) { e.pulseFault = err })
-			rest(ctx, time.Second)
+			k.update(func(e *estimator) { e.pulseFault = err })
+			sleep(ctx, time.Second)
 			continue
 		}
 		if k.settings.Record != nil {
 			k.settings.Record(at)
 		}
-		k.learn(func(e *estimator) { e.edge(at) })
+		k.update(func(e *estimator) { e.edge(at) })
 	}
 }
 
 func (k *Keeper) poll(ctx context.Context) {
 	for ctx.Err() == nil {
 		sample, err := k.settings.Reference.Ask(ctx)
-		k.learn(func(e *estimator) { e.answer(sample, err) })
-		rest(ctx, k.settings.Reference.Interval())
+		k.update(func(e *estimator) { e.answer(sample, err) })
+		sleep(ctx, k.settings.Reference.Interval())
 	}
 }
 
-func rest(ctx context.Context, d time.Duration) {
+func (k *Keeper) receive(ctx context.Context) {
+	for ctx.Err() == nil {
+		sentence, err := k.settings.Receiver.Next(ctx)
+		if ctx.Err() == nil {
+			k.update(func(e *estimator) { e.sentence(sentence, err) })
+		}
+	}
+}
+
+func sleep(ctx context.Context, d time.Duration) {
 	select {
 	case <-ctx.Done():
 	case <-time.After(d):
 	}
 }
 
-func (k *Keeper) learn(change func(*estimator)) {
+func (k *Keeper) update(change func(*estimator)) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if change(&k.estimate); k.steered != nil {
+	change(&k.estimate)
+	if k.steered != nil {
 		now := monotonicNow()
 		k.steered.steer(now, k.estimate.at(now))
 	}
@@ -133,14 +163,17 @@ type Requirement struct {
 }
 
 // Await returns once the clock meets r, or says why it does not after r's patience.
-// Whatever r is, it waits until every source that was named has been heard.
+// Whatever r is, it waits until every source that was named has been heard. Only
+// a receiver's pulse is given up on, after r's patience, if its sentences tell the time.
 func (k *Keeper) Await(ctx context.Context, r Requirement) error {
 	deadline := time.Now().Add(r.Patience)
 	for {
-		reading := k.Reading()
+		reading, late := k.Reading(), !time.Now().Before(deadline)
 		var lack string
 		switch {
-		case !reading.heard:
+		case reading.withoutPulse && (r.Patience == 0 || !late):
+			lack = "the clock has no pulse from " + k.settings.Pulses.Name()
+		case !reading.allSourcesHeard && !reading.withoutPulse:
 			lack = "the clock has no time from " + reading.Source
 		case r.Lock && reading.State != Locked:
 			lack = fmt.Sprintf("the plan requires a locked clock, and it is %s", reading.State)
@@ -155,10 +188,10 @@ func (k *Keeper) Await(ctx context.Context, r Requirement) error {
 			return errors.New("the wait for the clock was interrupted")
 		}
 		// With only the system's clock, nothing is about to change.
-		if !time.Now().Before(deadline) || k.settings.Pulses == nil && k.settings.Reference == nil {
+		if late || k.settings.systemOnly() {
 			return fmt.Errorf("%s: %s", lack, reading.remedy(k.settings))
 		}
-		rest(ctx, 100*time.Millisecond)
+		sleep(ctx, 100*time.Millisecond)
 	}
 }
 
@@ -166,8 +199,8 @@ func (r Reading) remedy(s Settings) string {
 	switch {
 	case r.Problem != "":
 		return r.Problem
-	case s.Pulses == nil && s.Reference == nil:
-		return "run an NTP daemon, or give --time-server or --pps"
+	case s.systemOnly():
+		return runADaemon + ", or give --time-server, --gps or --pps"
 	}
 	return "raise --clock-wait, or ask for less"
 }

@@ -11,10 +11,10 @@ import (
 )
 
 // metronome gives an edge on each whole second of the system's clock.
-type metronome struct{ wire }
+type metronome struct{ pin }
 
 func (metronome) Next(ctx context.Context) (Monotonic, error) {
-	rest(ctx, time.Until(time.Now().Truncate(time.Second).Add(time.Second)))
+	sleep(ctx, time.Until(time.Now().Truncate(time.Second).Add(time.Second)))
 	return MonotonicOf(time.Now()), ctx.Err()
 }
 
@@ -25,7 +25,7 @@ func TestAKeeperWaitsForWhatIsRequired(t *testing.T) {
 	}{
 		"<nil>":                 {Settings{Pulses: metronome{}, Within: time.Millisecond}, Requirement{Lock: true, MaxError: 30 * us}},
 		"allows a clock error":  {Settings{Pulses: metronome{}, Within: time.Millisecond}, Requirement{MaxError: us}},
-		"no pulses come":        {Settings{Pulses: wire{}}, Requirement{}},
+		"no pulses come":        {Settings{Pulses: pin{}}, Requirement{}},
 		"has no time from sntp": {Settings{Reference: server{}}, Requirement{}},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -45,7 +45,7 @@ func TestAKeeperWaitsForWhatIsRequired(t *testing.T) {
 }
 
 func TestReadingAClockAllocatesNothing(t *testing.T) {
-	k := Keep(Settings{Pulses: wire{}})
+	k := Keep(Settings{Pulses: pin{}})
 	defer k.Close()
 	clock, last := k.Clock(), Instant(0)
 	k.mu.Lock() // nor does it wait for the keeper

@@ -20,7 +20,8 @@ func Replay(edges io.Reader) (servo.Estimate, error) {
 	for lines.Scan() {
 		number++
 		text, _, _ := strings.Cut(lines.Text(), "#")
-		if text = strings.TrimSpace(text); text == "" {
+		text = strings.TrimSpace(text)
+		if text == "" {
 			continue
 		}
 		at, err := strconv.ParseUint(text, 10, 62)

@@ -14,12 +14,12 @@ import (
 
 const us = time.Microsecond
 
-type wire struct{}
+type pin struct{}
 
-func (wire) Next(ctx context.Context) (Monotonic, error) { <-ctx.Done(); return 0, ctx.Err() }
-func (wire) Name() string                                { return "GPIO18" }
-func (wire) Latency() time.Duration                      { return servo.KernelLatency }
-func (wire) Close() error                                { return nil }
+func (pin) Next(ctx context.Context) (Monotonic, error) { <-ctx.Done(); return 0, ctx.Err() }
+func (pin) Name() string                                { return "GPIO18" }
+func (pin) Latency() time.Duration                      { return servo.KernelLatency }
+func (pin) Close() error                                { return nil }
 
 // board is a machine in virtual time, whose true time is known.
 type board struct {
@@ -58,17 +58,19 @@ func (b *board) upTo(d time.Duration) time.Duration { return time.Duration(b.Int
 
 // signal gives an edge at this time of the second, as a Keeper does.
 func (b *board) signal(at time.Duration) {
-	if b.edge(b.localAt(at)); b.clock != nil {
+	b.edge(b.localAt(at))
+	if b.clock != nil {
 		b.clock.steer(b.localAt(at), b.at(b.localAt(at)))
 	}
 }
 
 // look reads the clock at this time of the second, and starts it if need be.
 func (b *board) look(at time.Duration) (Instant, Status, time.Duration) {
-	if b.now = b.localAt(at); b.clock == nil {
+	b.now = b.localAt(at)
+	if b.clock == nil {
 		b.clock = newSteered(b.now, b.at(b.now), func() (Monotonic, Reading) { return b.now, b.at(b.now) })
 	}
-	t := b.clock.course.Load().at(b.now)
+	t := b.clock.segment.Load().at(b.now)
 	return t, b.clock.Status(), t.Sub(b.second.Add(at)).Abs()
 }
 
@@ -84,26 +86,37 @@ func quantile(times []time.Duration, q float64) time.Duration {
 	return times[int(q*float64(len(times)-1))]
 }
 
+// latenesses give how late an edge is timed, in µs.
+var latenesses = map[string]func(*board) float64{
+	"exponential": func(b *board) float64 { return 5 * b.ExpFloat64() },
+	"half-normal": func(b *board) float64 { return 5 * math.Abs(b.NormFloat64()) },
+	"uniform":     func(b *board) float64 { return 10 * b.Float64() },
+}
+
+// crystal returns what sets the board's drift for each second in turn.
+func (b *board) crystal() func(second int) {
+	rate, swing, period, walk := 200*b.Float64()-100, 2*b.Float64(), 600+1200*b.Float64(), 0.0
+	return func(second int) {
+		walk += 0.005 * b.NormFloat64()
+		b.drift = rate + walk + swing*math.Sin(2*math.Pi*(float64(second)/period+rate))
+	}
+}
+
 // Each board runs for half an hour. Its rate is up to 100 ppm off, swings by up to
 // 2 ppm with heat and walks at random. Of its pulses 5 % are missed, 1 % are a
 // millisecond late and 2 % bounce; 2 % of the seconds have a glitch. The signal is
 // away for up to five minutes, and the system's clock is set twice.
 func TestTheClockHoldsItsBoundOnASimulatedBoard(t *testing.T) {
-	for name, lateness := range map[string]func(*board) float64{
-		"exponential": func(b *board) float64 { return 5 * b.ExpFloat64() },
-		"half-normal": func(b *board) float64 { return 5 * math.Abs(b.NormFloat64()) },
-		"uniform":     func(b *board) float64 { return 10 * b.Float64() },
-	} {
+	for name, lateness := range latenesses {
 		var settled, bounds []time.Duration
 		var looks, outside, inHoldover, outsideInHoldover, slowestLock int
 		for seed := range uint64(20) {
-			b := newBoard(seed, Settings{Pulses: wire{}})
-			rate, swing, period, walk := 200*b.Float64()-100, 2*b.Float64(), 600+1200*b.Float64(), 0.0
+			b := newBoard(seed, Settings{Pulses: pin{}})
+			crystal := b.crystal()
 			lostAt, lostFor, lockedFor := 300+b.IntN(900), 5+b.IntN(300), 0
 			var last Instant
 			for second := range 1800 {
-				walk += 0.005 * b.NormFloat64()
-				b.drift = rate + walk + swing*math.Sin(2*math.Pi*(float64(second)/period+rate))
+				crystal(second)
 				if second == 200 || second == lostAt+3 {
 					b.systemAhead += time.Duration(b.NormFloat64() * 1e10)
 				}
@@ -140,13 +153,17 @@ func TestTheClockHoldsItsBoundOnASimulatedBoard(t *testing.T) {
 					if off > status.ErrorBound {
 						outside++
 					}
-					if lockedFor++; status.State == Holdover {
+					lockedFor++
+					if status.State == Holdover {
 						inHoldover, lockedFor = inHoldover+1, 0
 						if off > status.ErrorBound {
 							outsideInHoldover++
 						}
-					} else if bounds = append(bounds, status.ErrorBound); lockedFor > 60 {
-						settled = append(settled, off)
+					} else {
+						bounds = append(bounds, status.ErrorBound)
+						if lockedFor > 60 {
+							settled = append(settled, off)
+						}
 					}
 				}
 				b.nextSecond()
@@ -175,7 +192,7 @@ func TestLockIsClaimedOnlyIfTheSecondIsKnown(t *testing.T) {
 		{100 * time.Millisecond, time.Millisecond, 0, Locked, "not with UTC"},
 		{495 * time.Millisecond, 10 * time.Millisecond, 0, Acquiring, "which second they mark"},
 	} {
-		b := newBoard(1, Settings{Pulses: wire{}, Within: c.within})
+		b := newBoard(1, Settings{Pulses: pin{}, Within: c.within})
 		b.systemAhead, b.systemBound = c.ahead, c.bound
 		b.pulses(20)
 		_, got, off := b.look(0)
@@ -186,7 +203,7 @@ func TestLockIsClaimedOnlyIfTheSecondIsKnown(t *testing.T) {
 }
 
 func TestACableDelayIsTakenOff(t *testing.T) {
-	b := newBoard(1, Settings{Pulses: wire{}, CableDelay: 300 * us})
+	b := newBoard(1, Settings{Pulses: pin{}, CableDelay: 300 * us})
 	for range 30 {
 		b.signal(300 * us)
 		b.nextSecond()
@@ -216,10 +233,11 @@ func TestEachWiringFaultHasItsOwnMessage(t *testing.T) {
 			}
 		},
 	} {
-		b := newBoard(1, Settings{Pulses: wire{}})
+		b := newBoard(1, Settings{Pulses: pin{}})
 		for second := range 120 {
 			signal(b, second)
-			if b.nextSecond(); b.at(b.localAt(0)).Signal.Known() {
+			b.nextSecond()
+			if b.at(b.localAt(0)).Signal.Known() {
 				t.Fatalf("%s: a lock in second %d", want, second)
 			}
 		}
@@ -230,7 +248,7 @@ func TestEachWiringFaultHasItsOwnMessage(t *testing.T) {
 }
 
 func TestALostSignalGoesToHoldoverAndItsBoundGrows(t *testing.T) {
-	b := newBoard(1, Settings{Pulses: wire{}})
+	b := newBoard(1, Settings{Pulses: pin{}})
 	b.pulses(60)
 	var states []State
 	var last time.Duration
@@ -243,14 +261,15 @@ func TestALostSignalGoesToHoldoverAndItsBoundGrows(t *testing.T) {
 		b.nextSecond()
 	}
 	b.pulses(8)
-	if states = slices.Compact(append(states, b.at(b.localAt(0)).State)); !slices.Equal(states, []State{Locked, Holdover, Unsynced, Locked}) {
+	states = slices.Compact(append(states, b.at(b.localAt(0)).State))
+	if !slices.Equal(states, []State{Locked, Holdover, Unsynced, Locked}) {
 		t.Error(states)
 	}
 }
 
 // An NTP daemon that starts to slew the system's clock changes the monotonic clock's rate at once.
 func TestAJumpInRateIsCaughtUpWith(t *testing.T) {
-	b := newBoard(1, Settings{Pulses: wire{}})
+	b := newBoard(1, Settings{Pulses: pin{}})
 	b.pulses(100)
 	b.look(0)
 	b.drift = 400
@@ -280,7 +299,8 @@ func TestAReferenceBoundsTheClockWithoutPulses(t *testing.T) {
 			away := second >= 1000 && second < 1500
 			if second%16 == 0 && !away {
 				there, back := time.Duration(b.ExpFloat64()*1e5), time.Duration(b.ExpFloat64()*4e5)
-				if b.answer(Sample{b.localAt((there + back) / 2), b.second.Add(there), (there + back) / 2}, nil); b.clock != nil {
+				b.answer(Sample{b.localAt((there + back) / 2), b.second.Add(there), (there + back) / 2}, nil)
+				if b.clock != nil {
 					b.clock.steer(b.localAt(there+back), b.at(b.localAt(there+back)))
 				}
 			}

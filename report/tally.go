@@ -1,28 +1,19 @@
 package report
 
-import "time"
+import (
+	"slices"
+
+	"pulsegen/report/internal/analysis"
+	"pulsegen/report/internal/judge"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+)
 
 // Tally is the Sink that adds a run's records up. Its size does not grow with
 // their number. The zero value is ready.
 type Tally struct {
 	header Header
-	end    *End
-	span
-	clock *Clock
-
-	// latest is the newest window of the load. Only what follows it tells whether the load filled it.
-	latest *Window
-	// loadStart is the start of the load's first window.
-	loadStart time.Time
-
-	saturation saturation
-	periods    []*periods
-	steps      stepper
-	spikes     spikeWatch
-	outages    outageWatch
-	drift      drift
-	setUp      setUp
-	gaps       gaps
+	run    analysis.Run
 }
 
 // Write implements Sink.
@@ -30,93 +21,68 @@ func (t *Tally) Write(r Record) error {
 	switch {
 	case r.Header != nil:
 		t.header = *r.Header
-		run := &t.header.Run
-		t.periods, t.steps, t.spikes = newPeriods(run, t.header.ownThresholds()), newStepper(run), newSpikeWatch(run)
+		t.run.Begin(t.header.Run, t.header.Thresholds)
 	case r.Window != nil:
-		t.add(r.Window)
+		t.run.Add(r.Window)
 	case r.Damage != nil:
-		t.gaps.add(r.Damage)
+		t.run.AddDamage(r.Damage)
 	case r.End != nil:
-		if t.end = r.End; t.gaps.open {
-			t.mend(&Window{})
-			t.forgetLoss()
-		}
-		if r.End.Partial {
-			t.forgetLoss()
-		}
-		t.passOn(t.length <= r.End.Load+slack)
+		t.run.Finish(r.End)
 	}
 	return nil
 }
 
-func (t *Tally) add(w *Window) {
-	t.clock = t.clock.worse(w.Clock.lasting(w.Length))
-	if w.Phase == Load {
-		if t.length == 0 {
-			t.loadStart = w.Start
-		}
-		t.passOn(true)
-		t.latest = w
-		t.saturation.add(w, t.header.Run)
-	}
-	t.setUp.add(w)
-	t.outages.add(w, t.header.Run.Timeout.Duration(), t.loadStart)
-	t.spikes.add(w)
-	for _, p := range t.periods {
-		p.add(w)
-	}
-	t.span.add(w)
-	if t.gaps.see(w) {
-		t.mend(w)
-	}
-	if t.gaps.lost || t.header.Run.Split() {
-		t.forgetLoss()
-	}
-}
-
-// passOn gives the latest window to the figures that take only whole windows of the load.
-func (t *Tally) passOn(whole bool) {
-	if w := t.latest; w != nil && whole {
-		t.steps.add(w, t.length-w.Length)
-		t.drift.add(w, t.length-w.Length, &t.header.Run)
-	}
-	t.latest = nil
-}
-
-// load is how long the load has lasted.
-func (t *Tally) load() Seconds {
-	if t.end != nil && t.incomplete() {
-		return min(t.end.Load, t.length)
-	}
-	if t.end != nil {
-		return t.end.Load
-	}
-	return t.length
-}
-
 // Summary returns the result of the records so far, with its verdict.
-func (t *Tally) Summary() *Summary {
-	s := t.figures(&t.header.Run, t.load())
-	if t.clock != nil {
-		s.Clock = *t.clock
+func (t *Tally) Summary() *result.Summary { return judge.Run(t.run.Findings(), t.header.Warnings) }
+
+// ChecksSoFar returns the checks of a run that is still going, as they stand. It leaves out those that only its end can settle.
+func (t *Tally) ChecksSoFar() result.Checks { return judge.SoFar(t.run.Findings()) }
+
+// Total returns the counts and times of all windows as one, which must not be changed.
+func (t *Tally) Total() *record.Window { return t.run.Total() }
+
+// Totals adds whole runs up. Its size does not grow with their number. The zero value is ready.
+type Totals struct {
+	runs    analysis.Totals
+	changed bool // some run was not a standard's test as published
+	// differences are those of all runs from their tests.
+	differences []string
+}
+
+// Add counts one more run. It keeps nothing of t.
+func (c *Totals) Add(t *Tally) {
+	c.runs.Add(&t.run)
+	c.changed = c.changed || !judge.AsPublished(&t.header.Run, t.header.Thresholds)
+	for _, text := range t.header.Run.Test.Differences {
+		if !slices.Contains(c.differences, text) {
+			c.differences = append(c.differences, text)
+		}
 	}
-	if t.end != nil {
-		s.Generator.CPU, s.Generator.PeakRSS = t.end.CPU, t.end.PeakRSS
-		s.Nodes, s.Delivery.LatencyBound = t.end.joined().Nodes, t.end.LatencyBound
-	}
-	s.AsPublished = t.header.Run.Test.Named() && len(t.header.departures()) == 0
-	s.Clients.PerSecond = t.setUp.rate()
-	s.RoundTrip = t.roundTrip()
-	s.subtractNetwork(s.RoundTrip)
-	if !t.incomplete() { // these follow the run through time
-		s.Steps = t.steps.list()
-		s.Scalability = fitUsage(s.Steps)
-		s.Stability = t.drift.stability()
-		s.Spikes = t.spikes.list()
-		s.Availability = t.outages.availability(t.loadStart, s.Load)
-		s.Recovery = recoveryOf(s)
-	}
-	t.judge(s)
-	s.Warnings = t.warnings(s)
+}
+
+// Summary returns the runs as one: counts are summed, times merged, peaks are
+// the highest, and rates are over the summed load. Its Run is that of the first,
+// with the most clients and the mean rates of all. It has no verdict, and none of
+// the figures that follow one run through time.
+func (c *Totals) Summary() *result.Summary {
+	s := c.runs.Summary()
+	s.AsPublished, s.Run.Test.Differences = s.Run.Test.Named() && !c.changed, c.differences
 	return s
 }
+
+// Total returns the counts and times of all runs as one window, which must not be changed.
+func (c *Totals) Total() *record.Window { return c.runs.Total() }
+
+// Halter follows a run's windows, to end its load once a threshold that asks for it is missed.
+type Halter struct{ halter analysis.Halter }
+
+// NewHalter returns the Halter of a run.
+func NewHalter(header *Header) *Halter {
+	h := &Halter{}
+	h.halter.Begin(header.Run, header.Thresholds)
+	return h
+}
+
+// Missed takes the next window, and returns the name of the threshold that ends
+// the load, or "". Once the load is over there is nothing to end.
+func (h *Halter) Missed(w *record.Window) string { return h.halter.Missed(w) }

@@ -11,6 +11,8 @@ import (
 	"path/filepath"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // timeServer serves SNTP on loopback, with a clock that is ahead of the system's.
@@ -96,4 +98,57 @@ func TestAnUnmetClockSendsNothing(t *testing.T) {
 	pulsegen(t, "run --max-clock-error 1ns").exits(3, "allows a clock error")
 	pulsegen(t, "clock --duration 100ms --time-server %s", silent.LocalAddr()).exits(3, "no lock")
 	pulsegen(t, "clock --duration 100ms").exits(0, "system")
+}
+
+// gpsReceiver returns a pty on which each second, of a clock that is ahead of the system's, is named 300 ms after it.
+func gpsReceiver(t *testing.T, ahead time.Duration, status string) string {
+	master := must(os.OpenFile("/dev/ptmx", os.O_RDWR|unix.O_NOCTTY, 0))(t)
+	check(t, unix.IoctlSetPointerInt(int(master.Fd()), unix.TIOCSPTLCK, 0))
+	number := must(unix.IoctlGetUint32(int(master.Fd()), unix.TIOCGPTN))(t)
+	go func() {
+		defer master.Close()
+		for t.Context().Err() == nil {
+			second := time.Now().Truncate(time.Second).Add(time.Second)
+			time.Sleep(time.Until(second.Add(300 * time.Millisecond)))
+			named := second.Add(ahead).UTC()
+			for _, body := range []string{
+				fmt.Sprintf("GNRMC,%s.00,%s,0100.0,N,00100.0,E,0,0,%s,,", named.Format("150405"), status, named.Format("020106")),
+				"GPGSV,1,1,02,01,40,080,45,02,20,300,40",
+			} {
+				var sum byte
+				for _, c := range []byte(body) {
+					sum ^= c
+				}
+				_, _ = fmt.Fprintf(master, "$%s*%02X\r\n", body, sum)
+			}
+		}
+	}()
+	return fmt.Sprint("/dev/pts/", number)
+}
+
+func TestSentencesAloneGiveTheTime(t *testing.T) {
+	t.Parallel()
+	const ahead = 1000 * time.Hour
+	port := gpsReceiver(t, ahead, "A")
+	got := parse(t, pulsegen(t, "clock --json --duration 7s --gps %s", port).exits(0, `"source": "gps"`, `"fix": true`, `"pulse": false`, `"satellites_in_view": 2`).stdout.Bytes())
+	if bound := got.number("error_bound_us"); bound >= 1e6 || math.Abs(got.number("offset_us")+float64(ahead.Microseconds())) > bound {
+		t.Errorf("%v", got)
+	}
+	p := run(t, mosquitto(t), "--duration 500ms --rate 10 --gps %s", port).exits(0, "gps, locked")
+	if started := must(time.Parse(time.RFC3339, fmt.Sprint(p.summary().at("run.started"))))(t); (time.Until(started) - ahead).Abs() > time.Minute {
+		t.Errorf("the run is dated %s", started)
+	}
+}
+
+func TestAReceiverWithoutAFixIsNotBelieved(t *testing.T) {
+	t.Parallel()
+	pulsegen(t, "clock --duration 6s --gps %s", gpsReceiver(t, time.Hour, "V")).exits(3, "no fix", "sky", "bound unknown")
+	pulsegen(t, "clock --gps %s/tty", t.TempDir()).exits(2, "--gps")
+}
+
+func TestTheSenderOfPulsesNeedsTwoPins(t *testing.T) {
+	t.Parallel()
+	for flags, want := range map[string]string{"": "time its own pulses", "--pps gpio17": "a pin of its own", "--pps GPIO18 --gps /dev/ttyS9": "without GPS"} {
+		pulsegen(t, "agent --control mqtt://127.0.0.1:1 --no-auth --allow-target 127.0.0.1 --pps-out GPIO17 %s", flags).exits(2, want)
+	}
 }

@@ -87,7 +87,7 @@ func (s *secureCoAP) identity(t *testing.T) string {
 
 func coapRun(t *testing.T, format string, args ...any) *process {
 	t.Helper()
-	return pulsegen(t, "run --out out --max-lag 10s %s", fmt.Sprintf(format, args...))
+	return pulsegen(t, "run --out out %s %s", busyMachine, fmt.Sprintf(format, args...))
 }
 
 func TestCoAPGoesByDTLSAndTLS(t *testing.T) {

@@ -32,7 +32,7 @@ func coapLogged(t *testing.T, server *lab.Libcoap, pattern string) int {
 // runCoAP starts a run in which a busy test machine causes neither a fail nor a retransmission.
 func runCoAP(t *testing.T, url, format string, args ...any) *process {
 	t.Helper()
-	return pulsegen(t, "run --out out --max-lag 10s --timeout 20s --ack-timeout 20s --target %s %s", url, fmt.Sprintf(format, args...))
+	return pulsegen(t, "run --out out %s --timeout 20s --ack-timeout 20s --target %s %s", busyMachine, url, fmt.Sprintf(format, args...))
 }
 
 func allSucceeded(op string, n int) string {
@@ -47,6 +47,7 @@ func TestEveryCoAPPlanRuns(t *testing.T) {
 	plans := map[string]scaled{
 		"post-get":       {scale(tenMinutes, 0.05) + "--waive read_delay", allSucceeded("post", 100) + allSucceeded("get", 100)},
 		"flow":           {scale(0.1, 0.05), allSucceeded("put", 5) + allSucceeded("post", 50) + allSucceeded("delete", 5)},
+		"recovery":       {scale(2.0/300, 0.05), allSucceeded("get", 100) + "availability.percent=100"},
 		"kpi-validation": {scale(tenHours, 0.01) + "--repeat 1 --waive cpu,memory", "campaign.finished=true clients.peak=10"},
 		"kpi-determination": {scale(tenHours, 0.002) + "--repeat 1 --waive cpu,memory",
 			"campaign.design_objective_capacity.clients=10 campaign.design_objective_capacity.per_second=100 campaign.design_objective_capacity.at_least=true"},
@@ -77,8 +78,10 @@ func TestEveryCoAPPlanRuns(t *testing.T) {
 					_, url := libcoap(t, scheme)
 					flags += " --target " + url
 				}
-				p := pulsegen(t, "run %s --out out --max-lag 10s --timeout 20s --waive delay %s", name, flags)
-				p.exits(0, "not the standard's test").summary().has("as_published=false run.built_in_server=%t %s", server == "built-in", c.want)
+				p := pulsegen(t, "run %s --out out --max-lag 10s --timeout 20s --waive delay,offered_rate,steady_state,host_load %s", name, flags)
+				s := p.exits(undisturbedStatus(name), "not the standard's test").summary()
+				s.has("as_published=false run.built_in_server=%t %s", server == "built-in", c.want)
+				onlyLacksItsRestart(name, s)
 			})
 		}
 	}

@@ -100,7 +100,8 @@ func TestConformanceOverEachTransportWithALogin(t *testing.T) {
 	t.Cleanup(broker.Stop)
 	for _, url := range []string{broker.Mutual, broker.WSS} {
 		verdicts, said := suite(t, broker.Flags(url)+" --pics "+pics)
-		if checkMosquitto(t, verdicts, "SUBACK_006"); strings.Contains(said, lab.Password) || strings.Contains(said, fmt.Sprintf("% x", lab.Password)) {
+		checkMosquitto(t, verdicts, "SUBACK_006")
+		if strings.Contains(said, lab.Password) || strings.Contains(said, fmt.Sprintf("% x", lab.Password)) {
 			t.Error("the result holds the password")
 		}
 	}

@@ -39,7 +39,8 @@ func inNamespace(t *testing.T) bool {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	said, err := child.CombinedOutput()
-	if t.Logf("%s", said); err != nil || !bytes.Contains(said, []byte("--- PASS: "+t.Name()+"/")) {
+	t.Logf("%s", said)
+	if err != nil || !bytes.Contains(said, []byte("--- PASS: "+t.Name()+"/")) {
 		t.Errorf("in a network namespace, which takes root or user namespaces: %v", err)
 	}
 	return false
@@ -146,8 +147,8 @@ func (f *fleet) ready() *fleet {
 // run starts a controller. Its load is 60 messages a second, each to three subscribers.
 func (f *fleet) run(format string, args ...any) *process {
 	f.t.Helper()
-	return pulsegen(f.t, "fleet run %s --out %s --target %s --max-lag 10s --timeout 6s --clients 6 --rate 10 --subscribers 3 %s",
-		f.control.Flags("controller"), f.out, f.target, fmt.Sprintf(format, args...))
+	return pulsegen(f.t, "fleet run %s --out %s --target %s %s --timeout 6s --clients 6 --rate 10 --subscribers 3 %s",
+		f.control.Flags("controller"), f.out, f.target, busyMachine, fmt.Sprintf(format, args...))
 }
 
 func (f *fleet) published() int { return brokerCount(f.t, f.server) }

@@ -194,7 +194,12 @@ func fleetRefusals(t *testing.T) {
 	if n := f.logged(": New client connected "); n > 0 {
 		t.Errorf("refused plans have made %d connections", n)
 	}
-	f.run("--duration 1s --payload-file body --user u --password-env OFFERED").exits(0)
+	f.run("--duration 1s --header X-Key:%s", private).exits(2, "header_file")
+	check(t, os.WriteFile(filepath.Join(offered, "devices.csv"), []byte("client_id,site\na,1\nb,2\nc,3\nd,4\ne,5\nf,6\ng,\nh,\nninth,\n"), 0o600))
+	f.run("--duration 1s --payload-file body --user u --password-env OFFERED --credentials-file devices.csv --topic plant/{site}").exits(0)
+	if f.logged(" as ninth ") == 0 {
+		t.Error("the last subscriber has not connected as its row says")
+	}
 	f.isWhole(1)
 }
 
@@ -232,6 +237,8 @@ func fleetAccessRules(t *testing.T) {
 			t.Errorf("%s is heard in place of %s", first.Topic, want)
 		}
 	}
+	check(t, ada.say("pulsegen-fleet/lab/from/ada/pulses", nil))
+	eventually(t, "bob to hear ada's pulses", func() bool { return len(bob.heard) > 0 })
 }
 
 func fleetControlIsTarget(t *testing.T) {
@@ -247,7 +254,8 @@ func fleetControlIsTarget(t *testing.T) {
 func fleetCampaign(t *testing.T) {
 	f := wholeFleet(t)
 	f.run("--duration 2s --repeat 2 --pause 0s").exits(0)
-	if f.summary().has("campaign.finished=true operations.publish.succeeded=240 delivery.received=720"); f.published() != 240 {
+	f.summary().has("campaign.finished=true operations.publish.succeeded=240 delivery.received=720")
+	if f.published() != 240 {
 		t.Errorf("the server has %d messages of 240", f.published())
 	}
 }

@@ -14,12 +14,14 @@ import (
 	"path/filepath"
 	"runtime/debug"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
 
 	"pulsegen/cross/internal/lab"
 	"pulsegen/cross/internal/netns"
+	"pulsegen/report/result"
 )
 
 // patience bounds every program that a test starts.
@@ -29,11 +31,11 @@ const binaryVariable = "PULSEGEN_TEST_BINARY"
 
 var binary string
 
-// build makes pulsegen, with the race detector if the tests have it.
+// build makes pulsegen, with the race detector if the tests have it. Its version is devel.
 func build(path string, flags ...string) error {
 	info, _ := debug.ReadBuildInfo()
 	race := slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
-	command := exec.Command("go", slices.Concat([]string{"build", fmt.Sprint("-race=", race), "-o", path}, flags, []string{"pulsegen/firmware/pulsegen"})...)
+	command := exec.Command("go", slices.Concat([]string{"build", "-buildvcs=false", fmt.Sprint("-race=", race), "-o", path}, flags, []string{"pulsegen/firmware/pulsegen"})...)
 	command.Stderr = os.Stderr
 	return command.Run()
 }
@@ -108,10 +110,13 @@ func pulsegen(t *testing.T, format string, args ...any) *process {
 	return launch(t, false, []string{binary}, format, args...)
 }
 
+// busyMachine keeps a busy test machine from deciding a verdict. With its waiver, no run is as published.
+const busyMachine = "--max-lag 10s --waive host_load"
+
 // run starts a run whose verdict does not depend on how busy the test machine is.
 func run(t *testing.T, broker *lab.Mosquitto, format string, args ...any) *process {
 	t.Helper()
-	return pulsegen(t, "run --out out --max-lag 10s --target mqtt://%s %s", broker.Address(), fmt.Sprintf(format, args...))
+	return pulsegen(t, "run --out out %s --target mqtt://%s %s", busyMachine, broker.Address(), fmt.Sprintf(format, args...))
 }
 
 // client starts one of Mosquitto's, with its output line by line.
@@ -124,7 +129,8 @@ func client(t *testing.T, name, address, format string, args ...any) *process {
 func (p *process) await(text string) string {
 	p.t.Helper()
 	for p.lines.Scan() {
-		if p.stderr.WriteString(p.lines.Text() + "\n"); strings.Contains(p.lines.Text(), text) {
+		p.stderr.WriteString(p.lines.Text() + "\n")
+		if strings.Contains(p.lines.Text(), text) {
 			return p.lines.Text()
 		}
 	}
@@ -171,14 +177,21 @@ func (p *process) summary() tree {
 	return parse(p.t, must(os.ReadFile(filepath.Join(p.Dir, "out", "summary.json")))(p.t))
 }
 
-// at takes keys joined by dots. Each must be there.
+// at takes keys and indexes joined by dots. Each must be there.
 func (d tree) at(path string) any {
 	d.t.Helper()
 	value := d.root
 	for key := range strings.SplitSeq(path, ".") {
 		object, _ := value.(map[string]any)
 		var found bool
-		if value, found = object[key]; !found {
+		if list, ok := value.([]any); ok {
+			object = map[string]any{}
+			for i, item := range list {
+				object[strconv.Itoa(i)] = item
+			}
+		}
+		value, found = object[key]
+		if !found {
 			d.t.Fatalf("there is no %s", path)
 		}
 	}
@@ -201,6 +214,29 @@ func (d tree) has(format string, args ...any) {
 		if path, want, _ := strings.Cut(claim, "="); fmt.Sprint(d.at(path)) != want {
 			d.t.Errorf("%s is %v, want %s", path, d.at(path), want)
 		}
+	}
+}
+
+// checks returns those of a summary.
+func (d tree) checks() (list result.Checks) {
+	d.t.Helper()
+	if err := json.Unmarshal(must(json.Marshal(d.at("checks")))(d.t), &list); err != nil {
+		d.t.Fatal(err)
+	}
+	return list
+}
+
+// faults takes "name outcome party" for each check of a summary that keeps it from passing, in their order.
+func (d tree) faults(want ...string) {
+	d.t.Helper()
+	var got []string
+	for _, c := range d.checks() {
+		if c.Verdict() != result.Pass {
+			got = append(got, fmt.Sprintf("%s %s %s", c.Name, c.Outcome, c.Party))
+		}
+	}
+	if !slices.Equal(got, want) {
+		d.t.Errorf("the checks at fault are %q, want %q; the reasons are %v", got, want, d.at("reasons"))
 	}
 }
 

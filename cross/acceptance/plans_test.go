@@ -16,6 +16,22 @@ import (
 // coapPlans starts the names of the plans that TestEveryCoAPPlanRuns covers.
 const coapPlans = "etsi-coap-"
 
+// undisturbedStatus is the exit status of a plan against a sound server. A recovery test with no restart is inconclusive.
+func undisturbedStatus(plan string) int {
+	if strings.HasSuffix(plan, "-recovery") {
+		return 3
+	}
+	return 0
+}
+
+// onlyLacksItsRestart asserts why an undisturbed recovery test is inconclusive.
+func onlyLacksItsRestart(plan string, s tree) {
+	s.t.Helper()
+	if strings.HasSuffix(plan, "-recovery") {
+		s.faults("fault missed set-up")
+	}
+}
+
 func TestEveryBuiltInPlanRuns(t *testing.T) {
 	t.Parallel()
 	// The scales of time and of load, and what must come of them.
@@ -34,6 +50,12 @@ func TestEveryBuiltInPlanRuns(t *testing.T) {
 		"demo": {0.2, 0.1, delivered(100, 100)}, "publish": {0.05, 0.01, ok("publish", 150)}, "ping": {0.05, 0.1, ok("ping", 150)},
 		"plant": {0.05, 0.1, delivered(153, 153)}, "connect": {0.05, 0.1, ok("connect", 30) + " " + ok("disconnect", 30)},
 		"subscribe": {0.05, 0.1, ok("subscribe", 150) + " " + ok("unsubscribe", 150)},
+
+		"bridge": {0.05, 0.1, delivered(15, 15)}, "slow-subscriber": {0.05, 0.1, delivered(75, 75)}, "listen": {0.02, 1, "foreign.per_second=0"},
+		"offline-queue":   {0.2, 0.2, delivered(40, 40) + " absence.back=1 absence.sessions_resumed=1"},
+		"reconnect-storm": {0.2, 0.02, ok("publish", 50) + " absence.back=10 absence.wills_received=10"},
+		"retained-flood":  {0.2, 1, ok("retained", 2) + " cleanup.operations.publish.succeeded=1000"},
+		"sparkplug":       {0.05, 0.1, delivered(75, 75) + " sparkplug.gaps=0 sparkplug.reborn=10"},
 
 		"etsi-mqtt-load-001": {tenMinutes, 0.05, ok("connect", 22)}, "etsi-mqtt-endurance-001": {tenHours, 0.05, ok("connect", 20)},
 		"etsi-mqtt-load-002": {tenMinutes, 0.01, ok("ping", 110)}, "etsi-mqtt-endurance-002": {tenHours, 0.01, ok("ping", 100)},
@@ -61,15 +83,17 @@ func TestEveryBuiltInPlanRuns(t *testing.T) {
 		"singlenode-sharedsub-50K-500-50K-50K": {halfHour, 0.004, delivered(400, 400) + " clients.subscribers=2"},
 		"composite":                            {halfHour, 0.005, delivered(10, 10) + " clients.peak=60"},
 	}
-	// A busy test machine must not decide a verdict: thresholds on time have tests in virtual time.
-	const lenient = "--max-lag 10s --timeout 20s --waive latency,delay,cpu"
+	// A busy test machine must not decide a verdict: thresholds and checks on time have tests in virtual time.
+	const lenient = "--max-lag 10s --timeout 20s --waive latency,delay,cpu,connect_rate,offered_rate,steady_state,host_load"
 	further := map[string]string{
+		"slow-subscriber": unhurried, "offline-queue": unhurried, "reconnect-storm": unhurried, "retained-flood": unhurried,
+		"sparkplug":                "--waive births",
 		"etsi-mqtt-kpi-validation": "--repeat 2 --waive memory", "etsi-mqtt-kpi-determination": "--repeat 1 --waive memory", // the load test is over before a sample of usage
 		"capacity": "--search-precision 50% --waive achieved,response --threshold publish.scheduled<100",
 	}
 	for i, line := range slices.Collect(strings.Lines(pulsegen(t, "plans").exits(0).stdout.String())) {
 		name := strings.Fields(line)[0]
-		if strings.HasPrefix(name, coapPlans) {
+		if strings.HasPrefix(name, coapPlans) || name == "coap-observe" { // TestObserversHearOfEachChange has that
 			continue
 		}
 		t.Run(name, func(t *testing.T) {
@@ -80,11 +104,14 @@ func TestEveryBuiltInPlanRuns(t *testing.T) {
 				url = broker.TLS
 			}
 			p := pulsegen(t, "run %s --out out %s %s --scale-time %g --scale-load %g %s", name, broker.Flags(url), lenient, c.time, c.load, further[name])
-			s := p.exits(0, "not the plan as written").summary()
+			s := p.exits(undisturbedStatus(name), "time was scaled by").summary()
 			s.has("as_published=false %s", c.want)
-			if strings.Contains(name, "-") && !strings.Contains(p.stdout.String(), "not the standard's test") {
-				t.Errorf("a scaled run passes for the standard's:\n%s", &p.stdout)
+			onlyLacksItsRestart(name, s)
+			warning := "this is not the plan as written"
+			if _, published := s.at("run").(map[string]any)["test"]; published {
+				warning = "this is not the standard's test"
 			}
+			says(t, p.stdout.String(), warning)
 		})
 	}
 }
@@ -92,12 +119,17 @@ func TestEveryBuiltInPlanRuns(t *testing.T) {
 func TestOnlyAnUnchangedTestIsThePublishedOne(t *testing.T) {
 	t.Parallel()
 	broker := mosquitto(t)
-	const open = "etsi-mqtt-endurance-003 --clients 2 --duration 1s" // annex A leaves these to the user
-	run(t, broker, open).exits(0, "TP_MQTT_Performance_Broker_Endurance_003").summary().has("as_published=true")
-	run(t, broker, open+" --qos 2").exits(0, "not the standard's test").summary().has("as_published=false run.test.changed=[qos]")
+	const open = "etsi-mqtt-load-003 --clients 2 --duration 1s" // annex A leaves these to the user
+	unwaived := func(flags string) *process {
+		return pulsegen(t, "run --out out --max-lag 10s --target mqtt://%s %s", broker.Address(), flags)
+	}
+	unwaived(open).exits(0, "TP_MQTT_Performance_Broker_Load_003").summary().has("as_published=true")
+	unwaived(open+" --qos 2").exits(0, "not the standard's test").summary().has("as_published=false run.test.changed=[qos]")
+	unwaived(open+" --waive host_load").exits(0, "check host_load was waived").summary().has("as_published=false")
+	unwaived("etsi-mqtt-endurance-003 --clients 2 --duration 1s").exits(0, "an endurance test lasts at least").summary().has("as_published=false run.test.changed=[duration]")
 
-	scaled := run(t, broker, open+" --scale-time 0.5").exits(0)
-	run(t, broker, "%s", filepath.Join(scaled.Dir, "out", "resolved.toml")).exits(0).summary().has("as_published=false")
+	scaled := unwaived(open + " --scale-time 0.5").exits(0)
+	unwaived(filepath.Join(scaled.Dir, "out", "resolved.toml")).exits(0).summary().has("as_published=false")
 }
 
 func TestTopologiesDeliverExactlyWhatTheyShould(t *testing.T) {

@@ -7,18 +7,21 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
 	"pulsegen/report"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // loadClock is the sink that finds when a load began.
 type loadClock struct{ start time.Time }
 
 func (c *loadClock) Write(r report.Record) error {
-	if w := r.Window; w != nil && w.Phase == report.Load && c.start.IsZero() {
+	if w := r.Window; w != nil && w.Phase == record.Load && c.start.IsZero() {
 		c.start = w.Start
 	}
 	return nil
@@ -44,7 +47,7 @@ func TestAKilledBrokersOutageAgreesWithOurClock(t *testing.T) {
 			started := time.Now()
 			p.exits(1, "threshold recovery.time was missed", "1 outage", "back in service after")
 
-			var s report.Summary
+			var s result.Summary
 			if err := json.Unmarshal(must(os.ReadFile(filepath.Join(p.Dir, "out", "summary.json")))(t), &s); err != nil {
 				t.Fatal(err)
 			}
@@ -68,9 +71,60 @@ func TestAKilledBrokersOutageAgreesWithOurClock(t *testing.T) {
 			if to.Before(starting) || lastFailure.After(started) || to.After(started.Add(120*time.Millisecond+late)) {
 				t.Errorf("the outage ends from %s to %s after the restart", lastFailure.Sub(starting), to.Sub(starting))
 			}
-			if want := 100 - 100*to.Sub(from).Seconds()/12; math.Abs(float64(s.Availability.Share)-want) > 0.01 || s.Recovery.Time != o.Length {
-				t.Errorf("available for %s, want %g %%; recovery %+v", s.Availability.Share, want, s.Recovery)
+			if want := 100 - 100*to.Sub(from).Seconds()/12; math.Abs(float64(s.Availability.Share)-want) > 0.01 {
+				t.Errorf("available for %s, want %g %%", s.Availability.Share, want)
+			}
+			// The outage ends with the first client that is served, and the recovery with the last, up to a back-off later.
+			recovered := from.Add(s.Recovery.Time.Duration())
+			if !s.Recovery.Complete || recovered.Before(to) || recovered.After(started.Add(120*time.Millisecond+late)) {
+				t.Errorf("the recovery ends %s after the restart: %+v", recovered.Sub(starting), s.Recovery)
 			}
 		})
 	}
+}
+
+func TestTheCoAPRecoveryPlanTimesARestartOfLibcoap(t *testing.T) {
+	eachPlainCoAP(t, func(t *testing.T, scheme string) {
+		const down = 1500 * time.Millisecond
+		// No restart fits into the plan's tenth of so short a load.
+		const short = "etsi-coap-recovery --scale-load 0.1 --duration 8s --threshold availability=availability>=10%"
+		for name, c := range map[string]struct {
+			flags  string
+			status int
+			faults []string
+		}{
+			"in time":  {"", 0, nil},
+			"too late": {"--threshold recovery=recovery.time<=1s", 1, []string{"recovery missed server"}},
+		} {
+			t.Run(name, func(t *testing.T) {
+				t.Parallel()
+				server, url := libcoap(t, scheme)
+				p := pulsegen(t, "run %s --out out %s --target %s %s", short, busyMachine, url, c.flags)
+				p.await("load 1/")
+				killing := time.Now()
+				server.Stop()
+				time.Sleep(down)
+				if err := server.Start(); err != nil {
+					t.Fatal(err)
+				}
+				longest := time.Since(killing)
+
+				s := p.exits(c.status, "1 outage", "back in service after").summary()
+				s.faults(c.faults...)
+				s.has("operations.get.scheduled=800 recovery.complete=true")
+				if !slices.ContainsFunc(s.checks(), func(c result.Check) bool { return c.Name == result.CheckFault && c.Outcome == result.Met }) {
+					t.Errorf("the restart was not seen: %v", s.checks())
+				}
+				// A client asks every 100 ms, and waits up to as long before it connects again.
+				slack := 300*time.Millisecond + 2*time.Duration(s.number("generator.longest_stall_ms")*float64(time.Millisecond))
+				took := time.Duration(s.number("recovery.time_ms") * float64(time.Millisecond))
+				if took < down-slack || took > longest+slack {
+					t.Errorf("recovery took %s, and the server was away for %s to %s", took, down, longest)
+				}
+				if served := coapLogged(t, server, "t:CON c:GET "); served == 0 || float64(served) >= s.number("operations.get.succeeded") {
+					t.Errorf("the new server logged %d requests, of %v", served, s.at("operations.get"))
+				}
+			})
+		}
+	})
 }

@@ -47,7 +47,8 @@ func says(t *testing.T, text string, phrases ...string) {
 	t.Helper()
 	for _, phrase := range phrases {
 		var found bool
-		if _, text, found = strings.Cut(text, phrase); !found {
+		_, text, found = strings.Cut(text, phrase)
+		if !found {
 			t.Fatalf("%q is missing, or comes too early", phrase)
 		}
 	}
@@ -78,13 +79,14 @@ func TestReportsOpenInABrowserAndAreRebuiltAlike(t *testing.T) {
 	pass, fail, campaign := filepath.Join(runs[0].exits(0, "report.html").Dir, "out"), filepath.Join(runs[1].exits(1).Dir, "out"), filepath.Join(runs[2].exits(0).Dir, "out")
 
 	says(t, looksAt(t, filepath.Join(pass, "report.html"), 9), hostile, "PASS", "Test report", "Objective", "Preconditions", "Expected behaviour", "QoS 1",
-		"publish.delay.p99 <= 5000 ms", "met", "Over time", "Publish rate", "Distribution", "Full disclosure", "not stated", hostile, "Socket buffers", "pulsegen run", "[[group]]")
+		"threshold publish.delay.p99\tmet", "publish.delay.p99 <= 5000 ms", "Over time", "Publish rate", "Distribution", "Full disclosure", "not stated", hostile, "Socket buffers", "pulsegen run", "[[group]]")
 	says(t, looksAt(t, filepath.Join(campaign, "report.html"), 10), "PASS", "2 of 2 runs passed", "95 % interval", "Runs", "002", "Full disclosure")
 
 	for _, result := range []string{pass, campaign} {
 		made := map[string][]byte{}
 		for _, path := range append(must(filepath.Glob(result+"/*.*"))(t), must(filepath.Glob(result+"/runs/*/*"))(t)...) {
-			if made[path] = must(os.ReadFile(path))(t); bytes.Contains(made[path], []byte("hunter2")) {
+			made[path] = must(os.ReadFile(path))(t)
+			if bytes.Contains(made[path], []byte("hunter2")) {
 				t.Errorf("%s has the password", path)
 			}
 			if name := filepath.Base(path); name != "journal.jsonl.gz" && name != "campaign.json" {

@@ -28,7 +28,7 @@ func eachDriver(t *testing.T, test func(t *testing.T, run string)) {
 	for _, driver := range []string{"epoll", "portable", "paho --mqtt-version 5"} {
 		t.Run(driver[:4], func(t *testing.T) {
 			t.Parallel()
-			test(t, "run --out out --max-lag 10s --driver "+driver)
+			test(t, "run --out out "+busyMachine+" --driver "+driver)
 		})
 	}
 }

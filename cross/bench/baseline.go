@@ -15,8 +15,8 @@ import (
 )
 
 const (
-	baselineWord  = "baseline"
-	baselineUsage = "PORT CLIENTS TOTAL_RATE SECONDS PAYLOAD_BYTES TICK_US"
+	baselineCommand = "baseline"
+	baselineUsage   = "PORT CLIENTS TOTAL_RATE SECONDS PAYLOAD_BYTES TICK_US"
 )
 
 // runBaseline makes the load with bare system calls: a write and a read for each

@@ -13,11 +13,11 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pulsegen/gen/mqtt"
-	"pulsegen/report"
+	"pulsegen/report/histogram"
 )
 
-// captured is an MQTT packet on its way over loopback.
-type captured struct {
+// capturedPacket is an MQTT packet on its way over loopback.
+type capturedPacket struct {
 	at     time.Time
 	client uint16 // its port
 	kind   mqtt.Type
@@ -26,7 +26,7 @@ type captured struct {
 
 // capture shows the short MQTT packets that went to and from port while work ran.
 // They wait in the socket until it has ended, so nothing of ours runs meanwhile.
-func capture(port int, work func() error, see func(captured)) error {
+func capture(port int, work func() error, see func(capturedPacket)) error {
 	fd, err := openCapture(port)
 	if err != nil {
 		return err
@@ -39,7 +39,7 @@ func capture(port int, work func() error, see func(captured)) error {
 	if stats, err := unix.GetsockoptTpacketStats(fd, unix.SOL_PACKET, unix.PACKET_STATISTICS); err != nil || stats.Drops > 0 {
 		return errors.Join(errors.New("the capture dropped packets"), err)
 	}
-	packet, control := make([]byte, 2048), make([]byte, 64)
+	packet, control := make([]byte, 64<<10), make([]byte, 64)
 	for {
 		n, controlSize, _, _, err := unix.Recvmsg(fd, packet, control, unix.MSG_DONTWAIT)
 		if errors.Is(err, unix.EAGAIN) {
@@ -56,26 +56,26 @@ func capture(port int, work func() error, see func(captured)) error {
 		client := binary.BigEndian.Uint16(tcp) ^ binary.BigEndian.Uint16(tcp[2:]) ^ uint16(port)
 		// These packets are short enough for a length of one byte.
 		for rest := tcp[tcp[12]>>4*4:]; len(rest) >= 2 && len(rest) >= 2+int(rest[1]); rest = rest[2+int(rest[1]):] {
-			see(captured{at, client, mqtt.Type(rest[0] >> 4), rest[2 : 2+int(rest[1])]})
+			see(capturedPacket{at, client, mqtt.Type(rest[0] >> 4), rest[2 : 2+int(rest[1])]})
 		}
 	}
 }
 
 // captureLag measures how late a generator sends, whatever it says of itself.
 // Each connection owes a PUBLISH every period; its least late one fixes the grid.
-func captureLag(port int, period, span time.Duration) (report.Stats, error) {
+func captureLag(port int, period, span time.Duration) (histogram.Stats, error) {
 	start, offsets := time.Now(), map[uint16][]time.Duration{}
-	err := capture(port, func() error { time.Sleep(span); return nil }, func(p captured) {
+	err := capture(port, func() error { time.Sleep(span); return nil }, func(p capturedPacket) {
 		if p.kind == mqtt.PUBLISH {
 			offsets[p.client] = append(offsets[p.client], p.at.Sub(start)-time.Duration(len(offsets[p.client]))*period)
 		}
 	})
 	if err != nil {
-		return report.Stats{}, err
+		return histogram.Stats{}, err
 	} else if len(offsets) == 0 {
-		return report.Stats{}, errors.New("the capture saw no messages")
+		return histogram.Stats{}, errors.New("the capture saw no messages")
 	}
-	var lags report.Recorder
+	var lags histogram.Recorder
 	for _, connection := range offsets {
 		grid := slices.Min(connection)
 		for _, offset := range connection {
@@ -95,22 +95,28 @@ func openCapture(port int) (fd int, err error) {
 		return 0, fmt.Errorf("cannot capture: %w", err)
 	}
 	filter := []unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_B | unix.BPF_ABS},
+		{Code: unix.BPF_ALU | unix.BPF_RSH, K: 4}, // the version of IP
+		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: 4, Jf: 6},
 		{Code: unix.BPF_LDX | unix.BPF_B | unix.BPF_MSH}, // the length of the IP header
 		{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_IND},  // the source port behind it
 		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(port), Jt: 2},
 		{Code: unix.BPF_LD | unix.BPF_H | unix.BPF_IND, K: 2}, // the destination port
 		{Code: unix.BPF_JMP | unix.BPF_JEQ, K: uint32(port), Jf: 1},
-		{Code: unix.BPF_RET, K: 2048},
+		{Code: unix.BPF_RET, K: 64 << 10},
 		{Code: unix.BPF_RET},
 	}
-	ipv4 := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_IP))
+	// Like tcpdump, it takes all protocols, and on loopback only the incoming copy. A socket for IP alone gets
+	// each packet after TCP has, and so would time it only once its receiver has been woken.
+	all := binary.NativeEndian.Uint16(binary.BigEndian.AppendUint16(nil, unix.ETH_P_ALL))
 	err = errors.Join(
 		unix.SetsockoptSockFprog(fd, unix.SOL_SOCKET, unix.SO_ATTACH_FILTER, &unix.SockFprog{Len: uint16(len(filter)), Filter: &filter[0]}),
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 256<<20),
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1),
 	)
 	time.Sleep(200 * time.Millisecond) // the kernel turns timestamps on in the background
-	if err = errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: ipv4, Ifindex: loopback.Index})); err != nil {
+	if err = errors.Join(err, unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: all, Ifindex: loopback.Index})); err != nil {
 		_ = unix.Close(fd)
 	}
 	return fd, err

@@ -11,14 +11,14 @@ import (
 	"pulsegen/hwclock/servo"
 )
 
-// metronome gives an edge on each whole second, so that the clock is steered while it is read.
-type metronome struct{}
+// fakePulses gives an edge on each whole second, so that the clock is steered while it is read.
+type fakePulses struct{}
 
-func (metronome) Name() string           { return "metronome" }
-func (metronome) Latency() time.Duration { return servo.KernelLatency }
-func (metronome) Close() error           { return nil }
+func (fakePulses) Name() string           { return "metronome" }
+func (fakePulses) Latency() time.Duration { return servo.KernelLatency }
+func (fakePulses) Close() error           { return nil }
 
-func (metronome) Next(context.Context) (hwclock.Monotonic, error) {
+func (fakePulses) Next(context.Context) (hwclock.Monotonic, error) {
 	now := time.Now()
 	next := now.Add(now.Truncate(time.Second).Add(time.Second).Sub(now))
 	time.Sleep(time.Until(next))
@@ -27,7 +27,7 @@ func (metronome) Next(context.Context) (hwclock.Monotonic, error) {
 
 func (b *bench) measureClock() error {
 	const reads = 5_000_000
-	keeper := hwclock.Keep(hwclock.Settings{Pulses: metronome{}, Within: time.Millisecond})
+	keeper := hwclock.Keep(hwclock.Settings{Pulses: fakePulses{}, Within: time.Millisecond})
 	defer keeper.Close()
 	if err := keeper.Await(context.Background(), hwclock.Requirement{Lock: true, Patience: time.Minute}); err != nil {
 		return err

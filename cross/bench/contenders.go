@@ -10,19 +10,40 @@ import (
 	"strings"
 	"time"
 
-	"pulsegen/report"
+	"pulsegen/gen/mqtt"
+	"pulsegen/report/histogram"
+	"pulsegen/report/units"
 )
 
-// load is QoS 1 messages of 16 bytes.
+// load is what a generator is asked to publish.
 type load struct {
-	clients int
-	period  time.Duration // between one client's messages, in whole milliseconds
+	clients            int
+	period             time.Duration // between one client's messages, in whole milliseconds
+	qos                mqtt.QoS
+	payload            units.Bytes
+	subscriber, secure bool
 }
 
-var standardLoad = load{1000, 100 * time.Millisecond}
+// smallMessages returns a load of 16 bytes each at QoS 1.
+func smallMessages(clients int, period time.Duration) load {
+	return load{clients: clients, period: period, qos: 1, payload: 16}
+}
 
-func (l load) rate() report.PerSecond {
-	return report.PerSecond(float64(l.clients) / l.period.Seconds())
+var standardLoad = smallMessages(1000, 100*time.Millisecond)
+
+func (l load) String() string {
+	text := fmt.Sprintf("%s × %s, QoS %d, %s", units.Thousands(int64(l.clients)), units.PerSecond(1/l.period.Seconds()), l.qos, l.payload)
+	if l.subscriber {
+		text += ", a subscriber"
+	}
+	if l.secure {
+		text += ", TLS"
+	}
+	return text
+}
+
+func (l load) rate() units.PerSecond {
+	return units.PerSecond(float64(l.clients) / l.period.Seconds())
 }
 
 // longest is how long a generator is told to run. It is stopped well before.
@@ -30,16 +51,25 @@ const longest = 2 * time.Minute
 
 // row is a generator, and what has been measured of it.
 type row struct {
-	name    string
-	command func(port int, l load) []string
+	name string
+	// commands are its processes. One that subscribes comes first.
+	commands func(to listener, l load) [][]string
+	// peer is set for another project's generator.
+	peer bool
 
 	costs     []sample
-	lag       report.Stats
-	sustained report.PerSecond
+	lag       histogram.Stats
+	sustained units.PerSecond
 	limit     string
 }
 
-func words(program, format string, args ...any) []string {
+// listener is a broker's port, with the file of its authority if it speaks TLS.
+type listener struct {
+	port   int
+	caFile string
+}
+
+func commandLine(program, format string, args ...any) []string {
 	return append([]string{program}, strings.Fields(fmt.Sprintf(format, args...))...)
 }
 
@@ -49,35 +79,51 @@ func (b *bench) contenders(extraBaselines string) ([]*row, error) {
 		return nil, err
 	}
 	asBaseline := func(name, program, word string) *row {
-		return &row{name: name, command: func(port int, l load) []string {
-			return words(program, "%s %d %d %.0f %.0f 16 500", word, port, l.clients, float64(l.rate()), longest.Seconds())
+		return &row{name: name, commands: func(to listener, l load) [][]string {
+			return [][]string{commandLine(program, "%s %d %d %.0f %.0f 16 500", word, to.port, l.clients, float64(l.rate()), longest.Seconds())}
 		}}
 	}
-	rows := []*row{
-		{name: "pulsegen", command: func(port int, l load) []string { return b.pulsegenCommand(port, l, longest) }},
-		asBaseline("baseline", self, baselineWord),
-	}
+	rows := []*row{b.own("pulsegen"), asBaseline("baseline", self, baselineCommand)}
 	for _, program := range filepath.SplitList(extraBaselines) {
 		rows = append(rows, asBaseline(filepath.Base(program), program, ""))
 	}
-	rows = append(rows, &row{name: "paho", command: func(port int, l load) []string {
-		return append(b.pulsegenCommand(port, l, longest), "--driver", "paho", "--mqtt-version", "5")
-	}})
-	for _, p := range [][2]string{{"emqtt_bench", "pub"}, {"nanomq_cli", "bench pub"}} {
-		program, err := exec.LookPath(p[0])
+	rows = append(rows, b.own("paho", "--driver", "paho", "--mqtt-version", "5"))
+	for _, p := range []struct{ name, command, caFlag string }{{"emqtt_bench", "", "--cacertfile"}, {"nanomq_cli", "bench", "--cafile"}} {
+		program, err := exec.LookPath(p.name)
 		if err != nil {
-			progress("%s is not on PATH, and is left out", p[0])
+			progress("%s is not on PATH, and is left out", p.name)
 			continue
 		}
-		rows = append(rows, &row{name: p[0], command: func(port int, l load) []string {
-			return words(program, "%s -h 127.0.0.1 -p %d -V 4 -c %d -i 1 -I %d -t bench/%%i -s 16 -q 1", p[1], port, l.clients, l.period.Milliseconds())
+		rows = append(rows, &row{name: p.name, peer: true, commands: func(to listener, l load) (all [][]string) {
+			common := fmt.Sprintf("-h 127.0.0.1 -p %d -V 4 -i 1 -q %d", to.port, l.qos)
+			if l.secure {
+				common += fmt.Sprintf(" --ssl %s %s", p.caFlag, to.caFile)
+			}
+			if l.subscriber {
+				all = append(all, commandLine(program, "%s sub %s -c 1 -t bench/#", p.command, common))
+			}
+			return append(all, commandLine(program, "%s pub %s -c %d -I %d -t bench/%%i -s %d", p.command, common, l.clients, l.period.Milliseconds(), int64(l.payload)))
 		}})
 	}
 	return rows, nil
 }
 
-func (b *bench) pulsegenCommand(port int, l load, duration time.Duration) []string {
-	out := filepath.Join(b.dir, fmt.Sprint(time.Now().UnixNano()))
-	return append(words(b.pulsegen, "run --json --target mqtt://127.0.0.1:%d --clients %d --total-rate %f --duration %s",
-		port, l.clients, float64(l.rate()), duration), "--out", out)
+// own is pulsegen with some more flags.
+func (b *bench) own(name string, flags ...string) *row {
+	return &row{name: name, commands: func(to listener, l load) [][]string {
+		return [][]string{append(b.pulsegenCommand(to, l, longest), flags...)}
+	}}
+}
+
+func (b *bench) pulsegenCommand(to listener, l load, duration time.Duration) []string {
+	line := commandLine(b.pulsegen, "run --json --clients %d --total-rate %f --qos %d --payload %d --duration %s",
+		l.clients, float64(l.rate()), l.qos, int64(l.payload), duration)
+	if l.subscriber {
+		line = append(line, "--subscribers", "1")
+	}
+	scheme := "mqtt"
+	if l.secure {
+		scheme, line = "mqtts", append(line, "--ca-file", to.caFile)
+	}
+	return append(line, "--target", fmt.Sprintf("%s://127.0.0.1:%d", scheme, to.port), "--out", filepath.Join(b.dir, fmt.Sprint(time.Now().UnixNano())))
 }

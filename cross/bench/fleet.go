@@ -18,7 +18,9 @@ import (
 	"time"
 
 	"pulsegen/cross/internal/lab"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 var (
@@ -29,10 +31,10 @@ var (
 // controllerCost is a run of the controller, seen from outside.
 type controllerCost struct {
 	lags          []time.Duration // from the end of a second until its sum is shown
-	following     report.Percent  // of a core, during the load
+	following     units.Percent   // of a core, during the load
 	cpu, toResult time.Duration
-	peakRSS       report.Bytes
-	summary       report.Summary
+	peakRSS       units.Bytes
+	summary       result.Summary
 }
 
 // measureFleet runs the real controller against simulated agents, through the broker that is shipped for it.
@@ -73,12 +75,12 @@ func (b *bench) measureFleet() error {
 		return err
 	}
 	want := int64(simulatedRate * agents * seconds)
-	if o := cost.summary.Operations[report.Publish]; o == nil || o.Succeeded != want || o.Delay.Count != want || len(cost.lags) == 0 {
+	if o := cost.summary.Operations[record.Publish]; o == nil || o.Succeeded != want || o.Delay.Count != want || len(cost.lags) == 0 {
 		return fmt.Errorf("the result does not hold each window once, or no progress was shown: %q", cost.summary.Reasons)
 	}
 	slices.Sort(cost.lags)
-	fmt.Printf("\nThe controller, with %d simulated agents at %s each, for %d s\n\n", agents, report.PerSecond(simulatedRate), seconds)
-	fmt.Printf("%-22s %s, each once\n", "windows of the load", report.Thousands(int64(agents*seconds)))
+	fmt.Printf("\nThe controller, with %d simulated agents at %s each, for %d s\n\n", agents, units.PerSecond(simulatedRate), seconds)
+	fmt.Printf("%-22s %s, each once\n", "windows of the load", units.Thousands(int64(agents*seconds)))
 	fmt.Printf("%-22s %.1f %% of a core\n", "CPU during the load", cost.following)
 	fmt.Printf("%-22s median %.2f s, at most %.2f s\n", "lag of the progress", cost.lags[len(cost.lags)/2].Seconds(), slices.Max(cost.lags).Seconds())
 	fmt.Printf("%-22s %.1f s after the load\n", "result", cost.toResult.Seconds())
@@ -97,11 +99,11 @@ func followController(controller *exec.Cmd, seconds int, began func() time.Time)
 		return c, err
 	}
 	// What wait reports would include this process's memory from before exec.
-	peaks := make(chan report.Bytes)
+	peaks := make(chan units.Bytes)
 	go func() {
-		var most report.Bytes
+		var most units.Bytes
 		for ; ; time.Sleep(20 * time.Millisecond) {
-			peak, err := peakRSS(controller.Process.Pid)
+			peak, _, err := memoryOf(controller.Process.Pid)
 			if err != nil {
 				peaks <- most
 				return
@@ -118,10 +120,10 @@ func followController(controller *exec.Cmd, seconds int, began func() time.Time)
 			continue
 		}
 		c.lags = append(c.lags, time.Since(began())-time.Duration(second)*time.Second)
-		if cpu, err := cpuTime(controller.Process.Pid); err == nil && first.IsZero() {
+		if cpu, err := lab.CPUTime(controller.Process.Pid); err == nil && first.IsZero() {
 			first, firstCPU = time.Now(), cpu
 		} else if err == nil {
-			c.following = report.Percent(100 * (cpu - firstCPU).Seconds() / time.Since(first).Seconds())
+			c.following = units.Percent(100 * (cpu - firstCPU).Seconds() / time.Since(first).Seconds())
 		}
 	}
 	err = controller.Wait()

@@ -19,10 +19,10 @@ import (
 
 func main() {
 	run := benchmark
-	if len(os.Args) > 1 && os.Args[1] == baselineWord {
+	if len(os.Args) > 1 && os.Args[1] == baselineCommand {
 		run = func() error { return runBaseline(os.Args[2:]) }
 	}
-	if len(os.Args) > 1 && os.Args[1] == goCoAPWord {
+	if len(os.Args) > 1 && os.Args[1] == goCoAPCommand {
 		run = func() error { return runGoCoAP(os.Args[2:]) }
 	}
 	if err := run(); err != nil {
@@ -36,10 +36,15 @@ func benchmark() (err error) {
 	flag.StringVar(&b.pulsegen, "pulsegen", "bin/pulsegen", "the `binary` to measure")
 	extra := flag.String("baseline", "", "further baseline `programs`, with colons between, which take "+baselineUsage)
 	only := flag.String("only", "", "measure only the generators with these comma-separated `names`")
-	parts := flag.String("parts", "cost,lag,rate,truth,scale,tls,fanout,connect,idle,clock,report,monitor,fleet,coap,smc", "what to measure")
+	parts := flag.String("parts", "matrix,stream,tick,cost,lag,rate,truth,scale,fanout,connect,idle,clock,report,monitor,fleet,fleet-memory,web,smc", "what to measure")
+	short := flag.Bool("short", false, "measure only matrix, stream, tick and truth, in one round of 4 s")
 	flag.IntVar(&b.rounds, "rounds", 3, "take the median cost of this many rounds")
 	flag.DurationVar(&b.span, "span", 5*time.Second, "how long each cost is measured")
-	if flag.Parse(); b.rounds < 1 {
+	flag.Parse()
+	if *short {
+		*parts, b.rounds, b.span = "matrix,stream,tick,truth", 1, 4*time.Second
+	}
+	if b.rounds < 1 {
 		return errors.New("-rounds must be at least 1")
 	}
 
@@ -62,7 +67,7 @@ func benchmark() (err error) {
 	for _, part := range []struct {
 		name    string
 		measure func([]*row) error
-	}{{"cost", b.measureCosts}, {"lag", b.measureLags}, {"rate", b.measureRates}} {
+	}{{"matrix", b.measureMatrix}, {"cost", b.measureCosts}, {"lag", b.measureLags}, {"rate", b.measureRates}} {
 		if wanted(part.name) {
 			if err := part.measure(rows); err != nil {
 				return err
@@ -75,7 +80,11 @@ func benchmark() (err error) {
 	for _, part := range []struct {
 		name    string
 		measure func() error
-	}{{"truth", b.measureTruth}, {"scale", b.measureScale}, {"tls", b.measureTLS}, {"fanout", b.measureFanOut}, {"connect", b.measureConnects}, {"idle", b.measureIdle}, {"clock", b.measureClock}, {"report", b.measureReport}, {"monitor", b.measureMonitor}, {"fleet", b.measureFleet}, {"coap", b.measureCoAP}, {"smc", b.measureSMC}} {
+	}{
+		{"stream", b.measureStream}, {"tick", b.measureTick}, {"truth", b.measureAccuracy}, {"scale", b.measureScale},
+		{"fanout", b.measureFanOut}, {"connect", b.measureConnects}, {"idle", b.measureIdle}, {"clock", b.measureClock},
+		{"report", b.measureReport}, {"monitor", b.measureMonitor}, {"fleet", b.measureFleet}, {"fleet-memory", b.measureFleetMemory}, {"web", b.measureWeb}, {"smc", b.measureSMC},
+	} {
 		if wanted(part.name) {
 			if err := part.measure(); err != nil {
 				return fmt.Errorf("%s: %w", part.name, err)

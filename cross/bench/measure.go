@@ -10,21 +10,27 @@ import (
 	"time"
 
 	"pulsegen/cross/internal/lab"
-	"pulsegen/report"
+	"pulsegen/report/result"
 )
+
+// sample runs one generator under one load.
+func (b *bench) sample(r *row, l load) (s sample, err error) {
+	err = b.during(r, l, func(t *trial) error {
+		s, err = t.sample(b.span)
+		return err
+	})
+	return s, err
+}
 
 // measureCosts takes the generators in turn, so that a noisy spell falls on all of them.
 func (b *bench) measureCosts(rows []*row) error {
 	for round := range b.rounds {
 		for _, r := range rows {
-			err := b.during(r, standardLoad, func(t *trial) error {
-				s, err := t.sample(b.span)
-				if err == nil {
-					r.costs = append(r.costs, s)
-					progress("cost, round %d: %-12s %5.1f µs at %s", round+1, r.name, s.cost, s.rate)
-				}
-				return err
-			})
+			s, err := b.sample(r, standardLoad)
+			if err == nil {
+				r.costs = append(r.costs, s)
+				progress("cost, round %d: %-12s %5.1f µs at %s", round+1, r.name, s.cost, s.rate)
+			}
 			if err != nil && r.name == "pulsegen" {
 				return err
 			} else if err != nil {
@@ -53,15 +59,15 @@ func (b *bench) measureLags(rows []*row) error {
 	return nil
 }
 
-// ladder holds periods in milliseconds, which is how the peers take a rate.
-var ladder = []time.Duration{100, 50, 33, 25, 20, 16, 13, 10, 8, 7, 6, 5, 4, 3, 2}
+// periodSteps holds periods in milliseconds, which is how the peers take a rate.
+var periodSteps = []time.Duration{100, 50, 33, 25, 20, 16, 13, 10, 8, 7, 6, 5, 4, 3, 2}
 
-// measureRates bisects the ladder for the highest rate that the broker counts 98 % of.
+// measureRates bisects periodSteps for the highest rate that the broker counts 98 % of.
 func (b *bench) measureRates(rows []*row) error {
 	for _, r := range rows {
-		for low, high := 0, len(ladder); low < high; {
+		for low, high := 0, len(periodSteps); low < high; {
 			middle := (low + high) / 2
-			l := load{standardLoad.clients, ladder[middle] * time.Millisecond}
+			l := smallMessages(standardLoad.clients, periodSteps[middle]*time.Millisecond)
 			var s sample
 			err := b.during(r, l, func(t *trial) (err error) {
 				s, err = t.sample(3 * time.Second)
@@ -72,7 +78,8 @@ func (b *bench) measureRates(rows []*row) error {
 				r.sustained, low = l.rate(), middle+1
 				continue
 			}
-			if high, r.limit = middle, fmt.Sprintf("generator %.0f %%, broker %.0f %%", s.generatorUse, s.brokerUse); err != nil {
+			high, r.limit = middle, fmt.Sprintf("generator %.0f %%, broker %.0f %%", s.generatorUse, s.brokerUse)
+			if err != nil {
 				r.limit = err.Error()
 			}
 		}
@@ -83,17 +90,17 @@ func (b *bench) measureRates(rows []*row) error {
 // measureScale runs pulsegen alone, to its end, and takes the figures of its result.
 func (b *bench) measureScale() error {
 	const duration = 30 * time.Second // long enough for the heap to reach its steady size
-	var results []*report.Summary
-	for _, l := range []load{standardLoad, {5000, 500 * time.Millisecond}, {15000, 1500 * time.Millisecond}, {5000, 100 * time.Millisecond}} {
+	var results []*result.Summary
+	for _, l := range []load{standardLoad, smallMessages(5000, 500*time.Millisecond), smallMessages(15000, 1500*time.Millisecond), smallMessages(5000, 100*time.Millisecond)} {
 		progress("scale: %d clients, %s", l.clients, l.rate())
 		broker, err := lab.StartMosquitto(b.dir, pinnedTo(b.brokerCPU))
 		if err != nil {
 			return err
 		}
-		command := b.pinned(b.pulsegenCommand(broker.Port, l, duration))
+		command := b.pinned(b.pulsegenCommand(listener{port: broker.Port}, l, duration))
 		output, runErr := command.Output() // a verdict other than pass is a result too
 		broker.Stop()
-		s := new(report.Summary)
+		s := new(result.Summary)
 		if json.Unmarshal(output, s) != nil || s.Usage.Generator == nil {
 			return fmt.Errorf("pulsegen gave no result for %d clients; is ulimit -Hn above that? (%w)", l.clients, runErr)
 		}

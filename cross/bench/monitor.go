@@ -9,10 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/prometheus/procfs"
-
 	"pulsegen/cross/internal/lab"
-	"pulsegen/report"
 	"pulsegen/report/journal"
 )
 
@@ -32,16 +29,16 @@ func (b *bench) measureMonitor() error {
 	}
 	defer func() { _ = monitor.Process.Kill() }() // it has ended, unless something failed
 	time.Sleep(time.Second)
-	before, err := cpuTime(monitor.Process.Pid)
+	before, err := lab.CPUTime(monitor.Process.Pid)
 	if err != nil {
 		return err
 	}
 	time.Sleep(span)
-	after, err := cpuTime(monitor.Process.Pid)
+	after, err := lab.CPUTime(monitor.Process.Pid)
 	if err != nil {
 		return err
 	}
-	peak, err := peakRSS(monitor.Process.Pid)
+	peak, _, err := memoryOf(monitor.Process.Pid)
 	if err != nil {
 		return err
 	}
@@ -59,13 +56,4 @@ func (b *bench) measureMonitor() error {
 	fmt.Printf("\nThe monitor, over %s\n\n", span)
 	fmt.Printf("%-10s %.3f %% of a core\n%-10s %s\n", "CPU", 100*(after-before).Seconds()/span.Seconds(), "peak RSS", peak)
 	return nil
-}
-
-func peakRSS(pid int) (report.Bytes, error) {
-	process, err := procfs.NewProc(pid)
-	if err != nil {
-		return 0, err
-	}
-	status, err := process.NewStatus()
-	return report.Bytes(status.VmHWM), err
 }

@@ -9,16 +9,18 @@ import (
 	"slices"
 	"text/tabwriter"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
-// median returns the round with the median cost, or nil if cost was not measured.
-func (r *row) median() *sample {
-	if len(r.costs) == 0 {
+// median returns the round with the median cost, or nil if there is none. It sorts the rounds.
+func median(rounds []sample) *sample {
+	if len(rounds) == 0 {
 		return nil
 	}
-	slices.SortFunc(r.costs, func(a, b sample) int { return cmp.Compare(a.cost, b.cost) })
-	return &r.costs[len(r.costs)/2]
+	slices.SortFunc(rounds, func(a, b sample) int { return cmp.Compare(a.cost, b.cost) })
+	return &rounds[len(rounds)/2]
 }
 
 func printTable(heading string, lines []string) {
@@ -33,15 +35,15 @@ func printComparison(rows []*row) {
 	var lines []string
 	var own *sample
 	for _, r := range rows {
-		cost, lag, sustained := "-\t-\t-\t-\t-", "-", "-\t-"
-		if s := r.median(); s != nil {
+		cost, lag, sustained := "-\t-\t-\t-\t-\t-", "-", "-\t-"
+		if s := median(r.costs); s != nil {
 			ratio := "-"
 			if r.name == "pulsegen" {
 				own = s
 			} else if own != nil {
 				ratio = fmt.Sprintf("%.2f", own.cost/s.cost)
 			}
-			cost = fmt.Sprintf("%s\t%.1f\t%.1f-%.1f\t%s\t%s", s.rate, s.cost, r.costs[0].cost, r.costs[len(r.costs)-1].cost, ratio, s.peakRSS)
+			cost = fmt.Sprintf("%s\t%.1f\t%.1f-%.1f\t%s\t%s\t%s", s.rate, s.cost, r.costs[0].cost, r.costs[len(r.costs)-1].cost, ratio, s.peakRSS, s.private)
 		}
 		if r.lag.Count > 0 {
 			lag = fmt.Sprintf("%s / %s", r.lag.P50, r.lag.P99)
@@ -52,22 +54,22 @@ func printComparison(rows []*row) {
 		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s", r.name, cost, lag, sustained))
 	}
 	fmt.Printf("\n%d clients, %s in all, QoS 1, 16 bytes\n", standardLoad.clients, standardLoad.rate())
-	printTable("generator\trate\tµs/msg\trange\tpulsegen ÷ it\tpeak RSS\tlag p50 / p99 ms\tsustained\tCPU one step higher", lines)
+	printTable("generator\trate\tµs/msg\trange\tpulsegen ÷ it\tpeak RSS\tprivate\tlag p50 / p99 ms\tsustained\tCPU one step higher", lines)
 }
 
-func printScale(results []*report.Summary) {
+func printScale(results []*result.Summary) {
 	var lines []string
 	for _, s := range results {
-		publish, use := s.Operations[report.Publish], s.Usage.Generator
+		publish, use := s.Operations[record.Publish], s.Usage.Generator
 		cpu := use.CPUUser.Mean + use.CPUSystem.Mean
 		bottleneck := "none"
 		if s.Bottleneck != nil {
 			bottleneck = string(s.Bottleneck.Side)
 		}
-		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s\t%.0f %%\t%s\t%s / %s\t%s\t%s",
-			report.Thousands(s.Run.Clients), s.Run.Rates[report.Publish], publish.Offered, publish.PerSecond, cpu,
-			s.Generator.PeakRSS, s.Generator.SendLag.P50, s.Generator.SendLag.P99, s.Verdict, bottleneck))
+		lines = append(lines, fmt.Sprintf("%s\t%s\t%s\t%s\t%.0f %%\t%s\t%s\t%s / %s\t%s\t%s",
+			units.Thousands(s.Run.Clients), s.Run.Rates[record.Publish], publish.Offered, publish.PerSecond, cpu,
+			s.Generator.PeakRSS, s.Generator.PeakPrivate, s.Generator.SendLag.P50, s.Generator.SendLag.P99, s.Verdict, bottleneck))
 	}
 	fmt.Println("\npulsegen on one core, by its own results")
-	printTable("clients\tplanned\toffered\tachieved\tCPU\tpeak RSS\tlag p50 / p99 ms\tverdict\tbottleneck", lines)
+	printTable("clients\tplanned\toffered\tachieved\tCPU\tpeak RSS\tprivate\tlag p50 / p99 ms\tverdict\tbottleneck", lines)
 }

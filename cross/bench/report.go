@@ -21,7 +21,10 @@ import (
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/histogram"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 var (
@@ -47,7 +50,7 @@ func (b *bench) measureReport() error {
 		if err != nil {
 			return err
 		}
-		took, peak, err := timeReport(b.pulsegen, dir)
+		took, peak, err := timeCommand(b.pulsegen, "report", dir)
 		if err != nil {
 			return err
 		}
@@ -59,21 +62,21 @@ func (b *bench) measureReport() error {
 			first = took
 		}
 		lines = append(lines, fmt.Sprintf("%d\t%.1f MB\t%d\t%.2f s\t%.1f\t%s\t%s\t%t", minutes, float64(size)/1e6, size/int64(60*minutes),
-			took.Seconds(), float64(took)/float64(first), peak, report.Bytes(len(page)), showsSpike(page)))
+			took.Seconds(), float64(took)/float64(first), peak, units.Bytes(len(page)), showsSpike(page)))
 	}
 	printTable("minutes\tjournal\tB/window\ttime\tratio\tpeak RSS\tpage\tspike kept", lines)
 	return nil
 }
 
-func timeReport(pulsegen, dir string) (time.Duration, report.Bytes, error) {
+func timeCommand(pulsegen string, words ...string) (time.Duration, units.Bytes, error) {
 	// A child's peak starts from that of its parent, so ours is brought down first.
 	debug.FreeOSMemory()
 	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0)
-	command, start := exec.Command(pulsegen, "report", dir), time.Now()
+	command, start := exec.Command(pulsegen, words...), time.Now()
 	if output, err := command.CombinedOutput(); err != nil {
 		return 0, 0, fmt.Errorf("%w: %s", err, output)
 	}
-	return time.Since(start), report.Bytes(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) << 10, nil
+	return time.Since(start), units.Bytes(command.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) << 10, nil
 }
 
 // showsSpike looks in the delay chart for a line that rises far above its median, for a moment only.
@@ -88,7 +91,8 @@ func showsSpike(page []byte) bool {
 			}
 		}
 		// The plot's top is at 18, and the spike lies in its highest decade.
-		if slices.Sort(ys); len(ys) > 20 && ys[0] < 40 && ys[10]-ys[0] > 25 {
+		slices.Sort(ys)
+		if len(ys) > 20 && ys[0] < 40 && ys[10]-ys[0] > 25 {
 			return true
 		}
 	}
@@ -108,9 +112,9 @@ func writeJournal(dir string, windows int, rate int64) (int64, error) {
 	source := newTimeSource(random)
 	pool := source.pool(rate)
 	w := journal.NewWriter(unsynced{file})
-	err = w.Write(report.Record{Header: &report.Header{Run: report.Run{
-		Name: "endurance", Started: start, Clients: 1000, Duration: report.Seconds(windows), ScaleTime: 1, ScaleLoad: 1, Timeout: 60000, MaxLag: 100,
-		Rates: map[report.Operation]report.PerSecond{report.Publish: report.PerSecond(rate)},
+	err = w.Write(report.Record{Header: &report.Header{Run: record.Run{
+		Name: "endurance", Started: start, Clients: 1000, Duration: units.Seconds(windows), ScaleTime: 1, ScaleLoad: 1, Timeout: 60000, MaxLag: 100,
+		Rates: map[record.Operation]units.PerSecond{record.Publish: units.PerSecond(rate)},
 	}}})
 	for i := 0; i < windows && err == nil; i++ {
 		times := pool[i%len(pool)]
@@ -121,7 +125,7 @@ func writeJournal(dir string, windows int, rate int64) (int64, error) {
 		}
 		err = w.Write(report.Record{Window: syntheticWindow(random, start.Add(time.Duration(i)*time.Second), rate, times)})
 	}
-	if err = errors.Join(err, w.Write(report.Record{End: &report.End{Load: report.Seconds(windows)}}), w.Close()); err != nil {
+	if err = errors.Join(err, w.Write(report.Record{End: &record.End{Load: units.Seconds(windows)}}), w.Close()); err != nil {
 		return 0, err
 	}
 	info, err := os.Stat(file.Name())
@@ -133,13 +137,13 @@ func writeJournal(dir string, windows int, rate int64) (int64, error) {
 
 // timeSource makes histograms up. 98 % of their times lie within two decades.
 type timeSource struct {
-	report.Recorder
+	histogram.Recorder
 	random *rand.Rand
 }
 
 func newTimeSource(random *rand.Rand) *timeSource { return &timeSource{random: random} }
 
-func (s *timeSource) draw(median time.Duration, n int64) *report.Histogram {
+func (s *timeSource) draw(median time.Duration, n int64) *histogram.Histogram {
 	for range n {
 		s.Record(time.Duration(float64(median) * math.Exp(s.random.NormFloat64())))
 	}
@@ -147,10 +151,10 @@ func (s *timeSource) draw(median time.Duration, n int64) *report.Histogram {
 }
 
 // pool returns those of so many windows that none comes twice in a journal's member, where gzip would find it.
-func (s *timeSource) pool(rate int64) [][4]*report.Histogram {
-	pool := make([][4]*report.Histogram, 61)
+func (s *timeSource) pool(rate int64) [][4]*histogram.Histogram {
+	pool := make([][4]*histogram.Histogram, 61)
 	for i := range pool {
-		pool[i] = [...]*report.Histogram{s.draw(time.Millisecond, rate), s.draw(1200*time.Microsecond, rate), s.draw(1500*time.Microsecond, rate), s.draw(50*time.Microsecond, rate)}
+		pool[i] = [...]*histogram.Histogram{s.draw(time.Millisecond, rate), s.draw(1200*time.Microsecond, rate), s.draw(1500*time.Microsecond, rate), s.draw(50*time.Microsecond, rate)}
 	}
 	return pool
 }
@@ -159,23 +163,23 @@ type unsynced struct{ *os.File }
 
 func (unsynced) Sync() error { return nil }
 
-func syntheticWindow(random *rand.Rand, start time.Time, n int64, times [4]*report.Histogram) *report.Window {
-	share := func() report.Percent { return report.Percent(random.IntN(4000)) / 100 }
+func syntheticWindow(random *rand.Rand, start time.Time, n int64, times [4]*histogram.Histogram) *record.Window {
+	percent := func() units.Percent { return units.Percent(random.IntN(4000)) / 100 }
 	about := func(n int64) int64 { return n + random.Int64N(n/50+1) }
-	resources := func() *report.Resources {
-		return &report.Resources{CPUUser: share(), CPUSystem: share(), CPUShare: share(), Memory: report.Bytes(about(5000) << 12), MemoryShare: 1.25, Disk: &report.Disk{}}
+	resources := func() *record.Resources {
+		return &record.Resources{CPUUser: percent(), CPUSystem: percent(), CPUShare: percent(), Memory: units.Bytes(about(5000) << 12), MemoryShare: 1.25, Disk: &record.Disk{}}
 	}
-	w := &report.Window{
-		Start: start, Length: 1, Phase: report.Load,
-		Operations: map[report.Operation]*report.Calls{report.Publish: {Scheduled: n, Sent: n, Succeeded: n, Delay: times[0], Response: times[1]}},
-		Delivery:   report.Delivery{Expected: n, Received: n, Latency: times[2]},
-		Clients:    report.Clients{Connected: 1000, Peak: 1000},
-		Health: report.Health{SendLag: times[3], Stall: report.Milliseconds(random.IntN(3000)) / 1000, Busy: share(),
-			Tallies: report.Tallies{KernelStamps: about(2 * n), BytesSent: report.Bytes(about(60 * n)), BytesReceived: report.Bytes(about(60 * n))}},
-		Usage: &report.Usage{Interval: 1, Host: resources(), Generator: resources(), Server: resources(), Network: &report.Network{
-			BytesIn: report.Bytes(about(200 * n)), BytesOut: report.Bytes(about(200 * n)), PacketsIn: about(2 * n), PacketsOut: about(2 * n)}},
-		Clock:   report.Clock{Source: "system", State: "unsynced"},
-		Service: report.Marks{{Sign: report.Served, From: report.Milliseconds(random.IntN(200)) / 1000, To: report.Milliseconds(999800+random.IntN(200)) / 1000, Count: n}},
+	w := &record.Window{
+		Start: start, Length: 1, Phase: record.Load,
+		Operations: map[record.Operation]*record.Calls{record.Publish: {Scheduled: n, Sent: n, Succeeded: n, Delay: times[0], Response: times[1]}},
+		Delivery:   record.Delivery{Expected: n, Received: n, Latency: times[2]},
+		Clients:    record.Clients{Connected: 1000, Peak: 1000},
+		Health: record.Health{SendLag: times[3], Stall: units.Milliseconds(random.IntN(3000)) / 1000, Busy: percent(),
+			Tallies: record.Tallies{KernelStamps: about(2 * n), BytesSent: units.Bytes(about(60 * n)), BytesReceived: units.Bytes(about(60 * n))}},
+		Usage: &record.Usage{Interval: 1, Host: resources(), Generator: resources(), Server: resources(), Network: &record.Network{
+			BytesIn: units.Bytes(about(200 * n)), BytesOut: units.Bytes(about(200 * n)), PacketsIn: about(2 * n), PacketsOut: about(2 * n)}},
+		Clock:   record.Clock{Source: "system", State: "unsynced"},
+		Service: record.Marks{{Sign: record.Served, From: units.Milliseconds(random.IntN(200)) / 1000, To: units.Milliseconds(999800+random.IntN(200)) / 1000, Count: n}},
 	}
 	w.Seal()
 	return w

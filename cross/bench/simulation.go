@@ -15,6 +15,9 @@ import (
 	"pulsegen/cross/internal/lab"
 	"pulsegen/firmware/fleet"
 	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // What each simulated agent claims to do.
@@ -26,7 +29,7 @@ const (
 // simulation is real agents in this process, whose runs send nothing and make their windows up.
 type simulation struct {
 	target  string
-	times   [][4]*report.Histogram
+	times   [][4]*histogram.Histogram
 	startAt atomic.Int64
 
 	cancel  context.CancelFunc
@@ -62,7 +65,7 @@ func (s *simulation) start(control *lab.Control, names []string, version, dir st
 			if err != nil {
 				return err
 			}
-		case <-time.After(patience):
+		case <-time.After(stepTimeout):
 			return errors.New("a simulated agent did not join the fleet")
 		}
 	}
@@ -96,5 +99,5 @@ func (s *simulation) run(ctx context.Context, job fleet.Job, sink report.Sink) e
 		err = sink.Write(report.Record{Window: syntheticWindow(random, at, simulatedRate, s.times[(index+i)%len(s.times)])})
 		at = at.Add(time.Second)
 	}
-	return errors.Join(err, sink.Write(report.Record{End: &report.End{Load: report.Seconds(job.Plan.Duration.Seconds())}}))
+	return errors.Join(err, sink.Write(report.Record{End: &record.End{Load: units.Seconds(job.Plan.Duration.Seconds())}}))
 }

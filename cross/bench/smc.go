@@ -47,7 +47,7 @@ func (b *bench) measureSMC() error {
 // timed returns the wall time of a pulsegen command.
 func (b *bench) timed(format string, args ...any) (time.Duration, error) {
 	start := time.Now()
-	if output, err := b.pinned(words(b.pulsegen, format, args...)).CombinedOutput(); err != nil {
+	if output, err := b.pinned(commandLine(b.pulsegen, format, args...)).CombinedOutput(); err != nil {
 		return 0, fmt.Errorf("%w: %s", err, output)
 	}
 	return time.Since(start), nil

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -123,7 +124,13 @@ type summary struct {
 	Generator  struct {
 		PeakRSS int `json:"peak_rss_bytes"`
 	}
-	Clock struct{ Source, State string }
+	Clock struct {
+		Source, State string
+		Bound         *float64 `json:"error_bound_us"`
+	}
+	Usage struct {
+		Throttled *float64 `json:"throttled_seconds"`
+	}
 }
 
 func parseSummary(t *testing.T, text string) (s summary) {
@@ -150,10 +157,13 @@ type booted struct {
 func (c card) boot(m board.Machine) booted {
 	m.Kernel, m.Initramfs = c.take(c.setting("kernel")), c.take(c.setting("initramfs"))
 	m.CommandLine = strings.TrimSpace(c.read("cmdline.txt")) + " panic=-1 " + m.CommandLine
-	m.Options = append(m.Options, "-netdev", "user,id=net,ipv6=off")
+	if !slices.Contains(m.Options, "-netdev") {
+		m.Options = append([]string{"-netdev", "user,id=net,ipv6=off"}, m.Options...)
+	}
 	b := booted{must(board.Boot(c.t.TempDir(), m))(c.t), c.t}
 	c.t.Cleanup(func() {
-		if b.Close(); c.t.Failed() || os.Getenv("PULSEGEN_CONSOLE") != "" {
+		b.Close()
+		if c.t.Failed() || os.Getenv("PULSEGEN_CONSOLE") != "" {
 			c.t.Log(b.Console())
 		}
 	})
@@ -161,21 +171,31 @@ func (c card) boot(m board.Machine) booted {
 }
 
 // bootPi needs watchdog = false on the card: QEMU resets a Pi as soon as its watchdog is armed.
-func (c card) bootPi() booted {
+// The kernel's console is tty0, as in cmdline.txt, or else the header's port ttyS1.
+func (c card) bootPi(console string) booted {
 	return c.boot(board.Machine{
-		Tree: c.take("bcm2837-rpi-3-b.dtb"), Console: "ttyS1", Port: 1,
+		Tree: c.take("bcm2837-rpi-3-b.dtb"), Console: console, Port: 1,
 		Options: []string{"-M", "raspi3b", "-drive", "if=sd,format=raw,file=" + c.Path, "-device", "usb-net,netdev=net"},
 	})
 }
 
 func (c card) bootVirt(memory board.MiB, options ...string) booted {
+	return c.boot(c.virt(memory, options...))
+}
+
+func (c card) virt(memory board.MiB, options ...string) board.Machine {
 	m := must(board.Virt(c.t.TempDir(), memory))(c.t)
 	m.CommandLine = "console=" + m.Console + " sysrq_always_enabled"
 	m.Options = slices.Concat(m.Options, options, []string{
 		"-drive", "if=none,id=card,format=raw,file=" + c.Path, "-device", "virtio-blk-pci,drive=card",
 		"-device", "virtio-net-pci,netdev=net,romfile=",
 	})
-	return c.boot(m)
+	return m
+}
+
+func (b booted) plug(in bool) {
+	b.t.Helper()
+	check(b.t, b.MonitorWith("set_link", map[string]any{"name": "net", "up": in}))
 }
 
 func (b booted) awaitNth(text string, n int) string {
@@ -228,7 +248,13 @@ func publishes(t *testing.T, broker *lab.Mosquitto) int {
 
 // serveTime answers SNTP (RFC 4330) with a time that is ahead of ours, and returns its port.
 func serveTime(t *testing.T, ahead time.Duration) int {
-	conn := must(net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}))(t)
+	port, _ := serveTimeOn(t, 0, ahead)
+	return port
+}
+
+func serveTimeOn(t *testing.T, port int, ahead time.Duration) (_ int, questions *atomic.Int32) {
+	questions = new(atomic.Int32)
+	conn := must(net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port}))(t)
 	t.Cleanup(func() { _ = conn.Close() })
 	go func() {
 		const secondsFrom1900To1970 = 2208988800
@@ -237,6 +263,7 @@ func serveTime(t *testing.T, ahead time.Duration) int {
 			if err != nil {
 				return
 			}
+			questions.Add(1)
 			now := time.Now().Add(ahead)
 			stamp := binary.BigEndian.AppendUint64(nil, uint64(now.Unix()+secondsFrom1900To1970)<<32|uint64(now.Nanosecond())<<32/1e9)
 			// Version 4, a server, stratum 1; then the reference, originate, receive and transmit times.
@@ -244,5 +271,5 @@ func serveTime(t *testing.T, ahead time.Duration) int {
 			_, _ = conn.WriteToUDP(slices.Concat(header, stamp, request[40:], stamp, stamp), from) // the board asks again
 		}
 	}()
-	return conn.LocalAddr().(*net.UDPAddr).Port
+	return conn.LocalAddr().(*net.UDPAddr).Port, questions
 }

@@ -43,16 +43,17 @@ func check(t *testing.T, err error) {
 type guest struct{ *board.Board }
 
 // boot starts a board that has the binaries of make cross as /arm64 and /armv7.
-func boot(t *testing.T) guest {
+func boot(t *testing.T, options ...string) guest {
 	dir := t.TempDir()
 	kernel, err := board.FindKernel("../..")
 	check(t, err)
 	machine, err := board.Virt(dir, 512)
 	check(t, err)
 	machine.Kernel, machine.Initramfs = kernel.Image, filepath.Join(dir, "initramfs")
+	machine.Options = append(machine.Options, options...)
 	files := board.Files{"arm64": "../../dist/pulsegen-linux-arm64", "armv7": "../../dist/pulsegen-linux-armv7"}
 	check(t, files.AddInit(dir))
-	check(t, files.AddModules(kernel, "pps-gpio", "leds-gpio"))
+	check(t, files.AddModules(kernel, "pps-gpio", "leds-gpio", "failover", "net_failover", "virtio_net"))
 	check(t, files.Write(machine.Initramfs))
 	b, err := board.Boot(dir, machine)
 	check(t, err)

@@ -8,10 +8,12 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
+	"pulsegen/cross/internal/board"
 	"pulsegen/cross/internal/lab"
 )
 
@@ -19,19 +21,26 @@ func TestTheImageIsSmallAndSound(t *testing.T) {
 	const limit = 32_000_000
 	c := newCard(t)
 	size := must(os.Stat(image))(t).Size()
-	if t.Logf("the image has %d bytes", size); size > limit {
+	t.Logf("the image has %d bytes", size)
+	if size > limit {
 		t.Errorf("that is over %d", limit)
 	}
 	check(t, c.Check())
 	for _, name := range []string{
 		"bootcode.bin", "start.elf", "fixup.dat", "bcm2837-rpi-3-b.dtb", "bcm2837-rpi-3-b-plus.dtb",
-		"start4.elf", "fixup4.dat", "bcm2711-rpi-4-b.dtb", "licence-raspi-firmware.txt",
+		"start4.elf", "fixup4.dat", "bcm2711-rpi-4-b.dtb", "bcm2837-rpi-zero-2-w.dtb", "licence-raspi-firmware.txt", "rpi-throttled.c",
 	} {
 		if !c.has(name) {
 			t.Errorf("the card lacks %s", name)
 		}
 	}
 	contains(t, "the notices", c.read("licence-go-modules.txt"), "github.com/spf13/cobra")
+	if firmware := regexp.MustCompile(`raspi-firmware\s+1\.(\d{4})`).FindStringSubmatch(c.read("packages.txt")); firmware == nil || firmware[1] < "2024" {
+		t.Errorf("the GPU's firmware is older than that of Debian 13: %q", firmware)
+	}
+	if line := c.read("cmdline.txt"); strings.Count(line, "console=") != 1 || !strings.Contains(line, "console=tty0") {
+		t.Errorf("the kernel may write to a receiver's port: %s", line)
+	}
 	template := string(must(os.ReadFile("../../firmware/boot/pulsegen.toml"))(t))
 	if got := c.read("pulsegen.toml"); got != strings.ReplaceAll(template, "\n", "\r\n") {
 		t.Errorf("pulsegen.toml is not the template with CRLF: %q", got)
@@ -51,14 +60,17 @@ func TestAPiRunsPlansFromItsCardThroughAPowerCut(t *testing.T) {
 	c := newCard(t)
 	c.save("line.toml", "clients = 5\nrate = 2\nqos = 1\nsubscribers = 1\nduration = '10min'\n"+lenient)
 	c.save("pulsegen.toml", "action = 'run'\nwatchdog = false\n[run]\nplan = 'line.toml'\ntarget = 'mqtt://%s:%d'\n", host, plain.Port)
-	b := c.bootPi()
+	b := c.bootPi("tty0")
+	b.reaches("starting")
+	check(t, b.Type(stopByte+"no echo"))
 	b.reaches("starting", "network", "running")
 	eventually(t, "12 s of load", func() bool { return publishes(t, plain) >= 120 })
 	b.Close()
-	contains(t, "the console", b.Console(), "has the address 10.0.2.15/24", "the time is not set", "may open 1048576 files")
-	if strings.Contains(b.Console(), "did not load") {
-		t.Error("a driver did not load")
+	contains(t, "the console", b.Console(), "has the address 10.0.2.15/24", "the time is not set", "may open 1048576 files", "no under-voltage and no throttling")
+	if strings.Contains(b.Console(), "did not load") || strings.Contains(b.Console(), "no echo") {
+		t.Error("a driver did not load, or the serial port echoes")
 	}
+	contains(t, "the kernel's log", c.read("pulsegen-kernel.txt"), "[    0.000000] Booting Linux", "registered new interface driver r8152")
 	const first, second = "results/0001-line/", "results/0002-line/"
 	journal := c.read(first + "journal.jsonl.gz")
 	if c.has(first + "report.html") {
@@ -71,7 +83,9 @@ func TestAPiRunsPlansFromItsCardThroughAPowerCut(t *testing.T) {
 	check(t, c.Put("ca.crt", must(os.ReadFile(authority.File))(t)))
 	c.save("pulsegen.toml", "watchdog = false\nwhen_done = 'power-off'\nname = 'line-3'\ntime_server = '%s:%d'\n"+
 		"[run]\nplan = 'line.toml'\ntarget = 'mqtts://%[1]s:%[3]d'\nca_file = 'ca.crt'\nduration = '4s'\n", host, serveTime(t, ahead), securePort)
-	b = c.bootPi()
+	b = c.bootPi("ttyS1")
+	b.reaches("starting")
+	check(t, b.Type(stopByte))
 	b.reaches("starting", "network", "running", "passed")
 	b.powersOff()
 
@@ -87,6 +101,9 @@ func TestAPiRunsPlansFromItsCardThroughAPowerCut(t *testing.T) {
 	s.published(t, 40, publishes(t, secure))
 	if s.Verdict != "pass" || s.Delivery.Received != 40 || s.Run.Machine.Name != "line-3" || s.Run.Started.Sub(then).Abs() > time.Hour {
 		t.Errorf("%+v", s)
+	}
+	if s.Usage.Throttled == nil {
+		t.Error("the result does not know of throttling")
 	}
 	contains(t, "the report", c.read(second+"report.html"), "Raspberry Pi 3", "</html>")
 	contains(t, "the log", c.read("pulsegen-log.txt"), "this board is pulsegen-", "this board is line-3")
@@ -171,6 +188,16 @@ func TestABrokenFileIsExplainedAndTheBoardStaysUp(t *testing.T) {
 	check(t, c.Check())
 }
 
+func TestABoardWithoutItsCardFlickersAndSaysSoOnASilentPort(t *testing.T) {
+	m := must(board.Virt(t.TempDir(), 256))(t)
+	m.Console = "tty0"
+	b := newCard(t).boot(m)
+	b.await("no card so far")
+	if levels := must(b.Levels("LED_ACT"))(t); !strings.Contains(levels, "01010") {
+		t.Errorf("the LED went %q", levels)
+	}
+}
+
 // The cable is plugged in late, and an earlier mistake has been mended.
 func TestABoardOf128MiBWaitsForItsNetworkAndRunsAThousandClients(t *testing.T) {
 	broker := startBroker(t)
@@ -179,12 +206,11 @@ func TestABoardOf128MiBWaitsForItsNetworkAndRunsAThousandClients(t *testing.T) {
 	c.save("pulsegen.toml", "when_done = 'power-off'\n[run]\nplan = 'publish'\ntarget = 'mqtt://%s:%d'\n"+
 		"clients = 1000\nconnect_rate = 200\nrate = 0.2\nduration = '10s'\n"+lenient, host, broker.Port)
 	b := c.bootVirt(128, "-S")
-	plug := func(in bool) { check(t, b.MonitorWith("set_link", map[string]any{"name": "net", "up": in})) }
-	plug(false)
+	b.plug(false)
 	check(t, b.Monitor("cont"))
 	b.reaches("starting", "network")
 	contains(t, "the line", b.await("no network"), "check the cable", "trying again")
-	plug(true)
+	b.plug(true)
 	b.reaches("starting", "network", "running", "passed")
 	b.powersOff()
 	s := parseSummary(t, c.read("results/0001-publish/summary.json"))

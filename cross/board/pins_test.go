@@ -27,6 +27,9 @@ func TestPinsUnderEmulation(t *testing.T) {
 	t.Run("mistakes", func(t *testing.T) {
 		g.refuses(t, root, clock+"GPIO99", `no pin "GPIO99"`, "GPIO18")
 		g.refuses(t, root, clock+"/dev/pps0", "no device", "dtoverlay=pps-gpio")
+		g.refuses(t, root, clock+"gpiochip0:8", "0 to 7")
+		g.refuses(t, root, clock+"gpiochip7:0", "no chip", "/dev/gpiochip0")
+		g.refuses(t, nobody, clock+"gpiochip0:3", "no permission", "/dev/gpiochip0")
 		g.refuses(t, root, clock+"LED_ACT", "busy", `"ACT" holds it`)
 		g.refuses(t, nobody, clock+"GPIO18", "no permission", "/dev/gpiochip0", "group")
 	})
@@ -38,7 +41,7 @@ func TestPinsUnderEmulation(t *testing.T) {
 		}
 	})
 	t.Run("line events", func(t *testing.T) { g.receives(t, "/arm64", "GPIO18", "GPIO18", nil) })
-	t.Run("falling line events in 32 bits", func(t *testing.T) { g.receives(t, "/armv7", "GPIO18 --pps-edge falling", "GPIO18", nil) })
+	t.Run("falling line events in 32 bits", func(t *testing.T) { g.receives(t, "/armv7", "gpiochip0:3 --pps-edge falling", "gpiochip0:3", nil) })
 	t.Run("periph", func(t *testing.T) { g.receives(t, "/arm64", "periph:GPIO18", "coarse", nil) })
 	t.Run("outputs", func(t *testing.T) {
 		const run = "/arm64 run demo --out out --clients 1 --rate 1 --duration 2s --max-lag 30s "

@@ -38,12 +38,14 @@ type release struct {
 	version string
 	date    time.Time
 	nfpm    string
+	image   string // the path of the card's image; empty for none
 }
 
 func main() {
 	var r release
 	flag.StringVar(&r.version, "version", "", "the version, as git describes it")
 	flag.StringVar(&r.nfpm, "nfpm", "nfpm", "the program that makes Debian packages")
+	flag.StringVar(&r.image, "image", "", "the SD card image, which goes into the release as it is")
 	epoch := flag.String("epoch", "", "the time of every file, in seconds since 1970")
 	binary := flag.String("notices", "", "only print the licence notices of this binary")
 	flag.Parse()
@@ -84,7 +86,21 @@ func (r release) write(targets []string) error {
 			return fmt.Errorf("%s: %w", name, err)
 		}
 	}
+	if err := r.addImage(); err != nil {
+		return err
+	}
 	return writeSums()
+}
+
+func (r release) addImage() error {
+	if r.image == "" {
+		return nil
+	}
+	data, err := os.ReadFile(r.image)
+	if err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(releaseDir, filepath.Base(r.image)), data, 0o644)
 }
 
 func (r release) pack(t target, manuals []file) error {

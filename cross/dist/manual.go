@@ -61,7 +61,8 @@ func describe(page *strings.Builder, binary string, path []string) error {
 	for _, line := range strings.Split(help, "\n") {
 		entry := listed.FindStringSubmatch(line)
 		if section == "Available Commands" {
-			if entry = command.FindStringSubmatch(line); entry != nil && entry[1] != "help" && entry[1] != "completion" {
+			entry = command.FindStringSubmatch(line)
+			if entry != nil && entry[1] != "help" && entry[1] != "completion" {
 				children = append(children, entry[1])
 			}
 		}

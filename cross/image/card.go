@@ -19,8 +19,9 @@ kernel=vmlinuz
 initramfs initrd.gz followkernel
 `
 
-// ttyS1 is the serial port on the header. With panic=0 a panic stays on the screen.
-const commandLine = "console=tty0 console=ttyS1,115200 quiet consoleblank=0 panic=0\n"
+// The header's serial port is no console of the kernel's, as it may be a GPS receiver's: pulsegen
+// writes to it once it has read the card. With panic=0 a panic stays on the screen.
+const commandLine = "console=tty0 quiet consoleblank=0 panic=0\n"
 
 // The first three start a Pi 3, and the others a Pi 4.
 var gpuFirmware = []string{"bootcode.bin", "start.elf", "fixup.dat", "start4.elf", "fixup4.dat"}
@@ -67,19 +68,18 @@ func cardFiles(from sources) (files, error) {
 		card.add("vmlinuz", from.kernel, "boot/vmlinuz-*"),
 		card.add("licence-go-modules.txt", filepath.Dir(from.notices), filepath.Base(from.notices)),
 		card.add("licence-linux.txt", from.kernel, "usr/share/doc/linux-image-*/copyright"),
+		card.add("rpi-throttled.c", from.kernel, "extra/rpi-throttled.c"),
 		card.add("licence-raspi-firmware.txt", from.raspi, "usr/share/doc/raspi-firmware/copyright"),
 		card.add("licence-ca-certificates.txt", from.raspi, "usr/share/doc/ca-certificates/copyright"),
 	}
 	for _, name := range gpuFirmware {
 		problems = append(problems, card.add(name, from.raspi, "usr/lib/raspi-firmware/"+name))
 	}
-	for _, chip := range []string{"bcm2837", "bcm2711"} {
-		trees, err := find(from.kernel, treeFolder+chip+"-rpi-*.dtb")
-		problems = append(problems, err)
-		for _, tree := range trees {
-			name := filepath.Base(tree)
-			problems = append(problems, card.add(name, from.kernel, treeFolder+name))
-		}
+	trees, err := treePaths(from.kernel)
+	problems = append(problems, err)
+	for _, tree := range trees {
+		name := filepath.Base(tree)
+		problems = append(problems, card.add(name, from.kernel, treeFolder+name))
 	}
 	card["packages.txt"], err = packages(from)
 	return card, errors.Join(append(problems, err)...)
@@ -88,6 +88,13 @@ func cardFiles(from sources) (files, error) {
 // treeFolder is where Debian 12 and 13 keep the Pi's device trees.
 const treeFolder = "usr/lib/linux-image-*/broadcom/"
 
+// treePaths returns the device tree of each model that the image is for.
+func treePaths(kernel string) ([]string, error) {
+	pi3, err3 := find(kernel, treeFolder+"bcm2837-rpi-*.dtb")
+	pi4, err4 := find(kernel, treeFolder+"bcm2711-rpi-*.dtb")
+	return append(pi3, pi4...), errors.Join(err3, err4)
+}
+
 // packages names the Debian packages in the image, so that their source can be found.
 func packages(from sources) ([]byte, error) {
 	kernels, err := find(from.kernel, "usr/share/doc/linux-image-*")
@@ -95,7 +102,8 @@ func packages(from sources) ([]byte, error) {
 		return nil, err
 	}
 	others, err := os.ReadFile(filepath.Join(from.raspi, "versions"))
-	const heading = "This card holds unchanged files from these Debian packages. Debian publishes their source.\n\n"
+	const heading = "This card holds unchanged files from these Debian packages. Debian publishes their source.\n" +
+		"One driver is not theirs, and its source is rpi-throttled.c.\n\n"
 	return withCRLF([]byte(heading + filepath.Base(kernels[0]) + "\n" + string(others))), err
 }
 

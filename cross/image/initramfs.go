@@ -13,7 +13,7 @@ import (
 
 // initramfs returns the board's root file system: init, its modules and the CA certificates.
 func initramfs(from sources) ([]byte, error) {
-	root, err := moduleFiles(from.kernel, drivers)
+	root, err := moduleFiles(from.kernel, stages)
 	if err != nil {
 		return nil, err
 	}

@@ -9,23 +9,9 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/ulikunitz/xz"
-)
-
-// drivers are loaded in this order. Nothing loads a module on demand, so this names too what a
-// driver asks for at run time: a PHY's driver comes before its MAC, or the generic one takes the PHY.
-var drivers = slices.Concat(
-	[]string{"fixed", "gpio-regulator", "reset-raspberrypi", "bcm2835-rng", "iproc-rng200"}, // what other devices wait for
-	[]string{"bcm2835", "sdhci-iproc", "vfat", "nls_cp437", "nls_ascii", "nls_utf8"},        // the card
-	[]string{"leds-gpio", "ledtrig-timer", "bcm2835_wdt"},
-	[]string{"cpufreq-dt", "raspberrypi-cpufreq", "bcm2835_thermal", "bcm2711_thermal"},
-	[]string{"smsc", "smsc95xx", "microchip", "lan78xx", "phy-generic", "dwc2"}, // Ethernet on the Pi 3 and 3B+
-	[]string{"broadcom", "mdio-bcm-unimac", "genet"},                            // and on the Pi 4
-	[]string{"xhci-pci", "usbhid", "hid-generic"},                               // a keyboard, for Ctrl-Alt-Del
-	[]string{"cdc_ether", "virtio_net", "virtio_blk", "i6300esb"},               // QEMU
 )
 
 // moduleName is as the kernel spells it, with _ for -.
@@ -43,16 +29,20 @@ type moduleSet struct {
 	chosen files
 }
 
-// moduleFiles returns the wanted modules and all that they need under modules/, with the list modules/order.
-func moduleFiles(kernel string, wanted []string) (files, error) {
+// moduleFiles returns the stages' modules and all that they need under modules/, with a list for each stage.
+func moduleFiles(kernel string, wanted []stage) (files, error) {
 	set := moduleSet{map[moduleName]string{}, map[moduleName]bool{}, files{}}
 	// The dot follows a symbolic link to the folder.
 	if err := filepath.WalkDir(kernel+string(filepath.Separator)+".", set.index); err != nil {
 		return nil, err
 	}
-	for _, name := range wanted {
-		if err := set.add(nameOf(name)); err != nil {
-			return nil, fmt.Errorf("%s: %w", kernel, err)
+	for _, stage := range wanted {
+		list := "modules/" + stage.name + ".order"
+		set.chosen[list] = nil
+		for _, name := range stage.drivers {
+			if err := set.add(nameOf(name), list); err != nil {
+				return nil, fmt.Errorf("%s: %w", kernel, err)
+			}
 		}
 	}
 	return set.chosen, nil
@@ -74,7 +64,7 @@ func (s moduleSet) index(path string, _ fs.DirEntry, err error) error {
 	return nil
 }
 
-func (s moduleSet) add(name moduleName) error {
+func (s moduleSet) add(name moduleName, list string) error {
 	if s.had[name] {
 		return nil
 	}
@@ -87,23 +77,23 @@ func (s moduleSet) add(name moduleName) error {
 	if err != nil {
 		return err
 	}
-	needs, err := dependencies(content, strings.HasSuffix(path, ".xz"))
+	needs, err := moduleInfo(content, strings.HasSuffix(path, ".xz"), "depends")
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	for _, need := range needs {
-		if err := s.add(nameOf(need)); err != nil {
+	for need := range strings.FieldsFuncSeq(strings.Join(needs, ","), func(r rune) bool { return r == ',' }) {
+		if err := s.add(nameOf(need), list); err != nil {
 			return fmt.Errorf("for %s: %w", name, err)
 		}
 	}
 	file := filepath.Base(path)
 	s.chosen["modules/"+file] = content
-	s.chosen["modules/order"] = append(s.chosen["modules/order"], file+"\n"...)
+	s.chosen[list] = append(s.chosen[list], file+"\n"...)
 	return nil
 }
 
-// dependencies reads the modules whose symbols a module uses from its .modinfo section.
-func dependencies(module []byte, packed bool) ([]string, error) {
+// moduleInfo returns the values of a key in a module's .modinfo section.
+func moduleInfo(module []byte, packed bool, key string) (values []string, err error) {
 	if packed {
 		reader, err := xz.NewReader(bytes.NewReader(module))
 		if err != nil {
@@ -123,9 +113,9 @@ func dependencies(module []byte, packed bool) ([]string, error) {
 	}
 	info, err := section.Data()
 	for entry := range strings.SplitSeq(string(info), "\x00") {
-		if list, found := strings.CutPrefix(entry, "depends="); found {
-			return strings.FieldsFunc(list, func(r rune) bool { return r == ',' }), nil
+		if value, found := strings.CutPrefix(entry, key+"="); found {
+			values = append(values, value)
 		}
 	}
-	return nil, err
+	return values, err
 }

@@ -20,12 +20,12 @@ import (
 
 	"pulsegen/cross/internal/lab"
 	"pulsegen/cross/internal/netns"
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 const (
-	clients                  = 1000
-	rate    report.PerSecond = 5 * clients
+	clients                 = 1000
+	rate    units.PerSecond = 5 * clients
 	// port is free, since the network namespace is ours.
 	port = 1883
 
@@ -67,9 +67,9 @@ type soak struct {
 }
 
 type sample struct {
-	at          time.Duration
-	rss         report.Bytes
-	descriptors int
+	at           time.Duration
+	rss, private units.Bytes
+	descriptors  int
 }
 
 // fault is when the broker was out of reach.
@@ -109,7 +109,7 @@ func (s *soak) run() error {
 	if err := generator.Start(); err != nil {
 		return err
 	}
-	if err := s.attend(generator.Process.Pid, bridge.Address); err != nil {
+	if err := s.injectFaults(generator.Process.Pid, bridge.Address); err != nil {
 		cancel()
 		return errors.Join(err, generator.Wait(), errors.New(said.String()))
 	}
@@ -119,8 +119,8 @@ func (s *soak) run() error {
 	return s.check()
 }
 
-// attend causes the faults, and samples the generator between them.
-func (s *soak) attend(pid int, broker string) error {
+// injectFaults causes the faults, and samples the generator between them.
+func (s *soak) injectFaults(pid int, broker string) error {
 	process, err := procfs.NewProc(pid)
 	if err != nil {
 		return err
@@ -131,11 +131,11 @@ func (s *soak) attend(pid int, broker string) error {
 		return errors.Join(err, s.host.Heal())
 	}
 	script := []struct {
-		at report.Percent
+		at units.Percent
 		do func() error
 	}{{7, s.restart}, {14, cut}, {40, s.restart}, {55, cut}, {75, s.restart}}
 	for start := time.Now(); time.Since(start) < s.duration; time.Sleep(time.Second) {
-		if len(script) > 0 && time.Since(start) >= s.part(script[0].at) {
+		if len(script) > 0 && time.Since(start) >= s.percentOfRun(script[0].at) {
 			from := time.Now()
 			if err := script[0].do(); err != nil {
 				return err
@@ -147,16 +147,17 @@ func (s *soak) attend(pid int, broker string) error {
 		if err != nil || statusErr != nil || status.VmRSS == 0 {
 			return errors.Join(errors.New("pulsegen has ended early"), err, statusErr)
 		}
-		now := sample{time.Since(start), report.Bytes(status.VmRSS), descriptors}
-		if s.samples = append(s.samples, now); len(s.samples)%60 == 0 {
-			fmt.Printf("%7s  RSS %s, %d descriptors, after %d faults\n", now.at.Round(time.Second), now.rss, now.descriptors, len(s.faults))
+		now := sample{time.Since(start), units.Bytes(status.VmRSS), units.Bytes(status.RssAnon), descriptors}
+		s.samples = append(s.samples, now)
+		if len(s.samples)%60 == 0 {
+			fmt.Printf("%7s  RSS %s, %s private, %d descriptors, after %d faults\n", now.at.Round(time.Second), now.rss, now.private, now.descriptors, len(s.faults))
 		}
 	}
 	return nil
 }
 
-func (s *soak) part(share report.Percent) time.Duration {
-	return time.Duration(float64(s.duration) * float64(share) / 100)
+func (s *soak) percentOfRun(percent units.Percent) time.Duration {
+	return time.Duration(float64(s.duration) * float64(percent) / 100)
 }
 
 func (s *soak) restart() (err error) {

@@ -1,6 +1,7 @@
 package boot
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,8 +13,6 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
-
-	"pulsegen/hwclock/pins"
 )
 
 // board is the first process.
@@ -24,6 +23,11 @@ type board struct {
 	state       atomic.Value
 	hasCard     bool
 	timeGuessed bool
+	loaded      map[stage]bool
+	kernel      kernelLog
+	header      tty // empty if the board has no serial port
+	stopLED     func()
+	lease       atomic.Pointer[lease] // the latest
 }
 
 // Serve returns at once, unless the kernel has started this process as /init. Then it runs the board, and never returns.
@@ -32,21 +36,23 @@ func Serve(program Program) {
 		return
 	}
 	mountErr := mountSystem()
-	b := &board{console: openConsole(), settings: defaultSettings(), program: program}
+	b := &board{console: openConsole(), settings: defaultSettings(), program: program, loaded: map[stage]bool{}}
+	b.kernel = kernelLog{fd: -1, relay: b.relay}
 	// Ctrl-Alt-Del then comes as SIGINT. It ends the action properly, and halts the board.
 	ctx, _ := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM) // for as long as the board is on
 	_ = unix.Reboot(unix.LINUX_REBOOT_CMD_CAD_OFF)
 
 	end, err := b.start(ctx, mountErr)
 	if err != nil && ctx.Err() == nil {
-		b.complain(err)
+		b.reportError(err)
 	}
 	b.finish(end)
 	if end == broken || !b.powerOff {
 		<-ctx.Done()
 	}
-	b.say("powering off")
-	b.say("the board stays on: %v", unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF))
+	b.logf("powering off")
+	b.drain()
+	b.logf("the board stays on: %v", unix.Reboot(unix.LINUX_REBOOT_CMD_POWER_OFF))
 	select {} // the goroutine of the signals keeps this from being a deadlock
 }
 
@@ -57,112 +63,154 @@ func (b *board) start(ctx context.Context, mountErr error) (end state, err error
 			end, err = broken, fmt.Errorf("start-up has crashed, which is a fault in pulsegen: %v\n%s", fault, debug.Stack())
 		}
 	}()
-	b.enter(starting)
-	b.say("version %s", b.program.Version)
+	b.setState(starting)
+	b.logf("version %s", b.program.Version)
 	if mountErr != nil {
 		return broken, mountErr
 	}
-	loadModules(b.say)
-	tune(b.say)
-	if err = mountCard(ctx, b.say); err == nil {
-		b.hasCard, b.timeGuessed = true, guessTime()
-		b.startLog()
-		_ = os.Remove(errorFile) // there may be none
-		b.settings, err = readSettings(b.program)
-	}
-	go b.showState(b.led)
+	j, err := b.readCard(ctx)
+	b.loadModules(otherDrivers)
+	tuneKernel(b.logf)
+	go watchHealth(ctx, readPowerFlags, b.logf)
 	if err != nil {
 		return broken, err
 	}
 	if b.watchdog {
-		go feedWatchdog(b.say)
+		go feedWatchdog(b.logf)
 	}
 	if b.name == "" {
 		b.name = defaultName(ctx)
 	}
-	b.say("this board is %s", b.name)
+	b.logf("this board is %s", b.name)
 	if err := raiseLoopback(b.name); err != nil {
 		return broken, err
 	}
-	b.mendResults(ctx)
-	j, err := newJob(b.settings)
+	b.rebuildReports(ctx)
+	timeServer, err := b.findTime(ctx, j)
 	if err != nil {
-		return broken, err
-	}
-	if err := b.connect(ctx, j.needsNetwork()); err != nil {
 		return broken, err
 	}
 	debug.FreeOSMemory()
 	if b.action == actionNone {
 		return idle, nil
 	}
-	if b.enter(running); b.action == actionFleet {
-		return b.serveFleet(ctx, j)
+	b.setState(running)
+	if b.action.serves() {
+		return b.serve(ctx, j, timeServer)
 	}
-	return b.runOnce(ctx, j)
+	return b.runOnce(ctx, j.withTimeServer(timeServer))
 }
 
-// connect starts the network and sets the time. If the network is not needed, it waits only briefly for it.
+// readCard does first what lets the board tell of its trouble: the LED, the logs on the card, and the serial port.
+func (b *board) readCard(ctx context.Context) (j job, err error) {
+	b.loadModules(ledDrivers)
+	b.showState(ownLED())
+	b.linkHeader()
+	b.loadModules(cardDrivers)
+	err = mountCard(ctx, func() {
+		b.logf("no card so far: looking for a FAT32 volume with the label %s", cardLabel)
+		b.useSilentHeader()
+		b.loadModules(otherDrivers)
+	})
+	if err == nil {
+		b.openLogs()
+		_ = os.Remove(errorFile) // there may be none
+		b.settings, err = readSettings(b.program)
+	}
+	if b.led != defaultLED {
+		b.showState(b.led)
+	} else if ownLED() == "" {
+		b.logf("no LED shows the state, as the board has none; wire one to a pin, and set led")
+	}
+	if err == nil {
+		j, err = newJob(b.settings)
+	}
+	if source := cmp.Or(j.clock.GPS, strings.Join(b.flags["gps"], ""), b.gps); err == nil || source != "" {
+		b.sharePorts(source)
+	} else {
+		b.useSilentHeader()
+	}
+	return j, err
+}
+
+func (b *board) openLogs() {
+	b.hasCard, b.timeGuessed = true, guessTime()
+	b.startLog()
+	if err := b.kernel.start(); err != nil {
+		b.logf("there is no %s: %v", kernelLogFile, err)
+	}
+}
+
+// findTime starts the network and sets the clock. It returns the time server that has answered, if one has.
+func (b *board) findTime(ctx context.Context, j job) (server string, err error) {
+	offline := b.connect(ctx, j.needsNetwork())
+	switch {
+	case j.clock.GPS != "" && b.action != actionNone:
+		return "", b.setTimeByGPS(ctx, j.clock.GPS)
+	case offline != nil:
+		b.logTimeUnset(offline)
+	default:
+		server = b.syncTime(ctx)
+	}
+	return server, ctx.Err()
+}
+
+// connect starts the network. If that is not needed, it waits only briefly for it.
 func (b *board) connect(ctx context.Context, needed bool) error {
 	if b.offline {
-		b.sayTimeUnset(errors.New(`address is "none"`))
-		return nil
+		return errors.New(`address is "none"`)
 	}
-	b.enter(noNetwork)
-	n := &network{settings: b.settings, say: b.say, up: make(chan lease, 1)}
-	go n.keep(context.WithoutCancel(ctx)) // a run that is stopped still drains
-	wait := ctx
+	b.setState(noNetwork)
+	up := make(chan struct{})
+	n := &network{stack: &kernelStack{b.name, b.logf}, static: b.static, logf: b.logf, onLease: func(l lease) {
+		if before := b.lease.Swap(&l); before == nil {
+			close(up)
+		}
+	}}
+	if b.action == actionWeb {
+		n.linkLocal, n.onAddress = freeLinkLocal, announcer(b.name, b.logf)
+	}
+	go n.maintain(context.WithoutCancel(ctx)) // a run that is stopped still drains
 	if !needed {
 		var cancel context.CancelFunc
-		wait, cancel = context.WithTimeout(ctx, 3*settle)
+		ctx, cancel = context.WithTimeout(ctx, 3*linkGrace)
 		defer cancel()
 	}
 	select {
-	case l := <-n.up:
-		b.learnTime(ctx, l)
-	case <-wait.Done():
-		b.sayTimeUnset(errors.New("there is no network"))
+	case <-up:
+		return nil
+	case <-ctx.Done():
+		return errors.New("there is no network")
 	}
-	return ctx.Err()
 }
 
-func (b *board) enter(s state) {
+func (b *board) setState(s state) {
 	b.state.Store(s)
-	b.say("state: %s", s)
+	b.logf("state: %s", s)
 }
 
-func (b *board) showState(name string) {
-	if name == "" {
-		return
-	}
-	led, err := pins.OpenOutput(name)
-	if err == nil {
-		err = blink(context.Background(), led.Set, func() state { s, _ := b.state.Load().(state); return s })
-	}
-	b.say("no LED shows the state: %v", err)
-}
-
-func (b *board) complain(err error) {
+func (b *board) reportError(err error) {
 	lines := strings.Split(err.Error(), "\n")
 	for _, line := range lines {
-		b.say("%s", line)
+		b.logf("%s", line)
 	}
 	if !b.hasCard {
 		return
 	}
 	if err := writeErrorFile(lines); err != nil {
-		b.say("the card does not take %s: %v", errorFile, err)
+		b.logf("the card does not take %s: %v", errorFile, err)
 	}
 }
 
 // finish shows the last state only once the card is safe to take out.
 func (b *board) finish(end state) {
 	if b.hasCard {
-		b.say("the card is closed, and can be taken out")
+		b.logf("the card is closed, and can be taken out")
 		b.endLog()
+		b.kernel.end()
 		if err := releaseCard(); err != nil {
-			b.say("the card stays open, with all written out: %v", err)
+			b.logf("the card stays open, with all written out: %v", err)
 		}
 	}
-	b.enter(end)
+	b.setState(end)
 }

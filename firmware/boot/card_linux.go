@@ -21,8 +21,8 @@ const (
 	errorFile = "pulsegen-error.txt"
 )
 
-// mountCard waits for the card, and makes it the working directory.
-func mountCard(ctx context.Context, say func(string, ...any)) error {
+// mountCard waits for the card, and makes it the working directory. It calls missing now and then while there is none.
+func mountCard(ctx context.Context, missing func()) error {
 	for tries := 1; ; tries++ {
 		devices, _ := os.ReadDir("/sys/class/block") // then there is no card, which is said
 		for _, device := range devices {
@@ -35,7 +35,7 @@ func mountCard(ctx context.Context, say func(string, ...any)) error {
 			}
 		}
 		if tries%150 == 50 {
-			say("no card so far: looking for a FAT32 volume with the label %s", cardLabel)
+			missing()
 		}
 		if !pause(ctx, 200*time.Millisecond) {
 			return ctx.Err()

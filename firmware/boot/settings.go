@@ -7,10 +7,14 @@ import (
 	"strings"
 
 	"pulsegen/gen/plan"
+	"pulsegen/hwclock/gps"
 	"pulsegen/hwclock/sntp"
 )
 
-const settingsFile = "pulsegen.toml"
+const (
+	settingsFile = "pulsegen.toml"
+	defaultLED   = "ACT"
+)
 
 // action is what a board does once it is up. Each but actionNone has a table of its name.
 type action string
@@ -19,6 +23,7 @@ const (
 	actionRun     action = "run"
 	actionFleet   action = "fleet"
 	actionMonitor action = "monitor"
+	actionWeb     action = "web"
 	actionNone    action = "none"
 )
 
@@ -30,6 +35,9 @@ func (a action) command() string {
 	return string(a)
 }
 
+// serves reports whether it waits for orders from the network.
+func (a action) serves() bool { return a == actionFleet || a == actionWeb }
+
 // settings are those of settingsFile.
 type settings struct {
 	name     string
@@ -40,11 +48,13 @@ type settings struct {
 	offline    bool
 	static     lease // without an address, DHCP gives one
 	timeServer string
-	pps, led   string
+	pps, gps   string
+	led        string
 
 	plan            string
 	flags           plan.Flags // of the action's command
 	controlPassword string
+	token           string
 }
 
 // lease is a board's place in its network.
@@ -52,20 +62,20 @@ type lease struct {
 	address     netip.Prefix
 	gateway     netip.Addr
 	dns         []netip.Addr
-	domain      string       //nolint:unused // only Linux asks DHCP
-	timeServers []netip.Addr //nolint:unused // likewise
+	domain      string
+	timeServers []netip.Addr
 }
 
-var topKeys = []string{"action", "when_done", "name", "address", "gateway", "dns", "time_server", "pps", "led", "watchdog"}
+var topKeys = []string{"action", "when_done", "name", "address", "gateway", "dns", "time_server", "pps", "gps", "led", "watchdog"}
 
 func defaultSettings() settings {
-	return settings{action: actionRun, watchdog: true, led: "ACT", flags: plan.Flags{}}
+	return settings{action: actionRun, watchdog: true, led: defaultLED, flags: plan.Flags{}}
 }
 
 // parseSettings checks every table's keys, and keeps those of the action.
 func parseSettings(text []byte, program Program) (settings, error) {
 	s := defaultSettings()
-	entries, err := plan.ReadEntries(plan.Source{Path: settingsFile, Text: text}, string(actionRun), string(actionFleet), string(actionMonitor))
+	entries, err := plan.ReadEntries(plan.Source{Path: settingsFile, Text: text}, string(actionRun), string(actionFleet), string(actionMonitor), string(actionWeb))
 	problems := []error{err}
 	for _, e := range entries { // those above the first heading come first
 		if e.Table == "" {
@@ -77,6 +87,9 @@ func parseSettings(text []byte, program Program) (settings, error) {
 	if s.static.gateway.IsValid() && !s.static.address.Masked().Contains(s.static.gateway) && !s.static.gateway.IsLinkLocalUnicast() {
 		problems = append(problems, plan.Problem{File: settingsFile, Key: "gateway", Text: "it takes a static address in the same network; mend address, or take gateway out"})
 	}
+	if s.action == actionWeb && s.token == "" && s.flags["token_file"] == nil { // one that is printed would be in the card's log
+		problems = append(problems, plan.Problem{File: settingsFile, Key: "token", Text: "a station is locked; set a token of 12 characters or more, below [web]"})
+	}
 	if err == nil && len(entries) == 0 {
 		problems = append(problems, plan.Problem{File: settingsFile, Text: `the file has no settings; write at least action = "run"`})
 	}
@@ -87,14 +100,15 @@ func (s *settings) setTop(e plan.Entry) (err error) {
 	var choice string
 	switch text := e.Text(); e.Key {
 	case "action":
-		choice, err = e.Choice(string(actionRun), string(actionFleet), string(actionMonitor), string(actionNone))
+		choice, err = e.Choice(string(actionRun), string(actionFleet), string(actionMonitor), string(actionWeb), string(actionNone))
 		s.action = action(choice)
 	case "when_done":
 		choice, err = e.Choice("wait", "power-off")
 		s.powerOff = choice == "power-off"
 	case "name":
 		const signs, plain = "-_", "abcdefghijklmnopqrstuvwxyz0123456789"
-		if s.name = text; len(text) > 63 || strings.Trim(strings.ToLower(text), plain+signs) != "" || strings.Trim(text, signs) != text {
+		s.name = text
+		if len(text) > 63 || strings.Trim(strings.ToLower(text), plain+signs) != "" || strings.Trim(text, signs) != text {
 			return e.Problem("use up to 63 letters, digits, - and _, with a letter or a digit at both ends")
 		}
 	case "address":
@@ -116,13 +130,19 @@ func (s *settings) setTop(e plan.Entry) (err error) {
 			s.static.dns = append(s.static.dns, server)
 		}
 	case "time_server":
-		if s.timeServer = text; text == "" {
+		s.timeServer = text
+		if text == "" {
 			return nil
 		} else if _, err := sntp.New(text); err != nil {
 			return e.Problem("%s", err)
 		}
 	case "pps":
 		s.pps = text
+	case "gps":
+		s.gps = text
+		if err := gps.CheckSource(text); err != nil && text != "" {
+			return e.Problem("%s", err)
+		}
 	case "led":
 		s.led = text
 	case "watchdog":
@@ -137,7 +157,7 @@ func (s *settings) setTop(e plan.Entry) (err error) {
 
 func (s *settings) setFlag(e plan.Entry, program Program) error {
 	table := action(e.Table)
-	keys := map[action][]string{actionRun: {"plan"}, actionFleet: {"control_password"}}[table]
+	keys := map[action][]string{actionRun: {"plan"}, actionFleet: {"control_password"}, actionWeb: {"token"}}[table]
 	for _, flag := range program.Flags(table.command()) {
 		keys = append(keys, strings.ReplaceAll(flag, "-", "_"))
 	}
@@ -155,6 +175,8 @@ func (s *settings) setFlag(e plan.Entry, program Program) error {
 		s.plan = strings.ReplaceAll(e.Text(), `\`, "/")
 	case e.Key == "control_password":
 		s.controlPassword = strings.Join(e.Texts, "")
+	case e.Key == "token":
+		s.token = strings.Join(e.Texts, "")
 	default:
 		s.flags[e.Key] = e.Texts
 	}

@@ -11,6 +11,7 @@ type state string
 const (
 	starting     state = "starting"
 	noNetwork    state = "network"
+	noFix        state = "gps"
 	running      state = "running"
 	idle         state = "idle"
 	passed       state = "passed"
@@ -19,12 +20,13 @@ const (
 	broken       state = "error"
 )
 
-const beat = 125 * time.Millisecond
+const blinkStep = 125 * time.Millisecond
 
 // patterns has a sign for each beat of the LED.
 var patterns = map[state]string{
 	starting:     "#.",
 	noNetwork:    "#.",
+	noFix:        "#.",
 	running:      "########........",
 	idle:         "#",
 	passed:       "#",
@@ -35,7 +37,7 @@ var patterns = map[state]string{
 
 // blink shows the state until ctx ends, or the LED fails.
 func blink(ctx context.Context, set func(on bool) error, now func() state) error {
-	ticker := time.NewTicker(beat)
+	ticker := time.NewTicker(blinkStep)
 	defer ticker.Stop()
 	for n, was := 0, false; ; n++ {
 		pattern := patterns[now()]

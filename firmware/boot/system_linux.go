@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"path/filepath"
 	"strings"
@@ -23,19 +22,34 @@ func mountSystem() (err error) {
 	return err
 }
 
-// loadModules loads every driver of the image. One whose hardware is absent does nothing, or declines with ENODEV.
-func loadModules(say func(string, ...any)) {
+// stage names a list of drivers in the image.
+type stage string
+
+const (
+	ledDrivers   stage = "led"
+	cardDrivers  stage = "card"
+	otherDrivers stage = "other"
+)
+
+// loadModules loads a stage's drivers, unless it has. One whose hardware is absent does nothing, or declines with ENODEV.
+func (b *board) loadModules(s stage) {
+	if b.loaded[s] {
+		return
+	}
+	b.loaded[s] = true
 	const dir = "/modules"
-	order, err := os.ReadFile(filepath.Join(dir, "order"))
+	order, err := os.ReadFile(filepath.Join(dir, string(s)+".order"))
 	if err != nil {
-		say("no drivers are loaded: %v", err)
+		b.logf("no drivers are loaded: %v", err)
 	}
 	for name := range strings.FieldsSeq(string(order)) {
-		if err := loadModule(filepath.Join(dir, name)); err != nil && !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.EEXIST) {
-			say("the driver %s did not load: %v", name, err)
+		path := filepath.Join(dir, name)
+		if err := loadModule(path); err != nil && !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.EEXIST) {
+			b.logf("the driver %s did not load: %v", name, err)
 		}
+		_ = os.Remove(path) // it only frees memory
+		b.kernel.copy()     // the next may hang the board
 	}
-	_ = os.RemoveAll(dir) // it only frees memory
 }
 
 func loadModule(path string) error {
@@ -53,8 +67,8 @@ func loadModule(path string) error {
 
 const maxDescriptors = 1 << 20
 
-// tune lifts the limits that a load would meet first, and holds the processors at full speed.
-func tune(say func(string, ...any)) {
+// tuneKernel lifts the limits that a load would meet first, and holds the processors at full speed.
+func tuneKernel(logf func(string, ...any)) {
 	values := map[string]string{
 		"/proc/sys/fs/file-max":                  fmt.Sprint(2 * maxDescriptors),
 		"/proc/sys/net/ipv4/ip_local_port_range": "1024 65535",
@@ -68,14 +82,14 @@ func tune(say func(string, ...any)) {
 	}
 	for path, value := range values {
 		if err := os.WriteFile(path, []byte(value), 0); err != nil {
-			say("a setting of the kernel stays as it was: %v", err)
+			logf("a setting of the kernel stays as it was: %v", err)
 		}
 	}
 	// By way of syscall, which otherwise gives children the limit that this process began with.
 	if err := syscall.Setrlimit(unix.RLIMIT_NOFILE, &syscall.Rlimit{Cur: maxDescriptors, Max: maxDescriptors}); err != nil {
-		say("the limit on open files stays as it was: %v", err)
+		logf("the limit on open files stays as it was: %v", err)
 	}
-	say("%d processor groups are held at full speed; a process may open %d files", len(governors), openFiles())
+	logf("%d processor groups are held at full speed; a process may open %d files", len(governors), openFiles())
 }
 
 func openFiles() uint64 {
@@ -85,18 +99,23 @@ func openFiles() uint64 {
 }
 
 // feedWatchdog arms the watchdog, which restarts the board if the kernel or this process hangs.
-func feedWatchdog(say func(string, ...any)) {
+func feedWatchdog(logf func(string, ...any)) {
 	dog, err := os.OpenFile("/dev/watchdog", os.O_WRONLY, 0)
 	if err != nil {
-		say("there is no watchdog")
+		logf("there is no watchdog")
 		return
 	}
-	say("the watchdog is on")
+	logf("the watchdog is on")
 	for ; ; time.Sleep(3 * time.Second) { // a Raspberry Pi's bites after 15 s
 		if _, err := dog.Write([]byte{0}); err != nil {
-			say("cannot feed the watchdog: %v", err)
+			logf("cannot feed the watchdog: %v", err)
 		}
 	}
+}
+
+// readPowerFlags reads the file of the image's driver rpi-throttled.
+func readPowerFlags() ([]byte, error) {
+	return os.ReadFile("/sys/bus/platform/devices/raspberrypi-hwmon/get_throttled")
 }
 
 // defaultName comes from the board's serial number, or else from its MAC address, for which USB may take a moment.
@@ -111,24 +130,4 @@ func defaultName(ctx context.Context) string {
 		}
 	}
 	return strings.Trim("pulsegen-"+strings.Map(forFAT, id[max(len(id)-8, 0):]), "-")
-}
-
-func ethernetPorts() (ports []net.Interface) {
-	all, _ := net.Interfaces() // then there is no network, which is said
-	for _, port := range all {
-		if port.Flags&net.FlagLoopback == 0 && len(port.HardwareAddr) == 6 {
-			ports = append(ports, port)
-		}
-	}
-	return ports
-}
-
-// pause waits, and reports whether ctx has outlasted that.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

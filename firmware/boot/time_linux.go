@@ -9,11 +9,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"pulsegen/hwclock"
+	"pulsegen/hwclock/gps"
 	"pulsegen/hwclock/sntp"
 )
 
-// timePatience is how long the action waits for a time server.
-const timePatience = 20 * time.Second
+// timeServerTimeout is how long the action waits for a time server.
+const timeServerTimeout = 20 * time.Second
 
 // guessTime moves a clock that is behind the newest file of the card up to that. A board without a
 // real-time clock starts in 1970, when no certificate is valid.
@@ -41,9 +42,10 @@ func setTime(t time.Time) error {
 // trouble each reason why it has not so far, and goes on trying until ctx ends.
 func fetchTime(ctx context.Context, addresses []string, trouble func(error)) (from string, err error) {
 	var servers []*sntp.Server
+	named := map[*sntp.Server]string{}
 	for _, address := range addresses {
 		if server, err := sntp.New(address); err == nil {
-			servers = append(servers, server)
+			servers, named[server] = append(servers, server), address
 		}
 	}
 	if len(servers) == 0 {
@@ -53,24 +55,46 @@ func fetchTime(ctx context.Context, addresses []string, trouble func(error)) (fr
 		server := servers[try%len(servers)]
 		sample, err := server.Ask(ctx)
 		if err == nil {
-			return server.Name(), setTime(sample.Time.Time().Add(hwclock.MonotonicOf(time.Now()).Sub(sample.At)))
+			return named[server], setTime(sample.Time.Time().Add(hwclock.MonotonicOf(time.Now()).Sub(sample.At)))
 		}
-		if trouble(err); !pause(ctx, server.Interval()) {
+		trouble(err)
+		if !pause(ctx, server.Interval()) {
 			return "", ctx.Err()
 		}
 	}
 }
 
-// learnTime returns once the clock is set, or it has said why that is not so. It goes on trying after that.
-func (b *board) learnTime(ctx context.Context, l lease) {
-	servers := []string{b.timeServer}
-	if b.timeServer == "" {
-		servers = nil
+// offeredTimeServers returns those of the latest lease.
+func (b *board) offeredTimeServers() (servers []string) {
+	if l := b.lease.Load(); l != nil {
 		for _, address := range l.timeServers {
 			servers = append(servers, address.String())
 		}
 	}
-	troubles, ended := make(chan error, 1), make(chan error, 1)
+	return servers
+}
+
+// answeringTimeServer asks each of DHCP's once, and returns the first that answers.
+func (b *board) answeringTimeServer(ctx context.Context) string {
+	for _, address := range b.offeredTimeServers() {
+		server, err := sntp.New(address)
+		if err == nil {
+			_, err = server.Ask(ctx)
+		}
+		if err == nil {
+			return address
+		}
+	}
+	return ""
+}
+
+// syncTime returns the server that has set the clock or, once it has said why none has, nothing. It goes on trying after that.
+func (b *board) syncTime(ctx context.Context) string {
+	servers := []string{b.timeServer}
+	if b.timeServer == "" {
+		servers = b.offeredTimeServers()
+	}
+	troubles, ended, answered := make(chan error, 1), make(chan error, 1), make(chan string, 1)
 	go func() {
 		from, err := fetchTime(ctx, servers, func(err error) {
 			select {
@@ -79,29 +103,47 @@ func (b *board) learnTime(ctx context.Context, l lease) {
 			}
 		})
 		if err == nil {
-			b.say("the time is %s, from %s", time.Now().UTC().Format(time.RFC3339), from)
+			b.logf("the time is %s, from sntp:%s", time.Now().UTC().Format(time.RFC3339), from)
+			answered <- from
+		} else {
+			ended <- err
 		}
-		ended <- err
 	}()
 	var err error
 	select {
+	case from := <-answered:
+		return from
 	case err = <-ended:
-	case <-time.After(timePatience):
+	case <-time.After(timeServerTimeout):
 		err = errors.New("the time server has not answered")
 		if len(troubles) > 0 {
 			err = <-troubles
 		}
 	}
-	if err != nil {
-		b.sayTimeUnset(err)
-	}
+	b.logTimeUnset(err)
+	return ""
 }
 
-func (b *board) sayTimeUnset(why error) {
+// setTimeByGPS leaves the clock less than a second behind, which will do for certificates and files.
+func (b *board) setTimeByGPS(ctx context.Context, source string) error {
+	b.setState(noFix)
+	sentence, err := awaitReceiver(ctx, func() (hwclock.Receiver, error) { return gps.Open(source) }, b.logf)
+	if err != nil {
+		return err
+	}
+	if err := setTime(sentence.Time.Time().Add(hwclock.MonotonicOf(time.Now()).Sub(sentence.At))); err != nil {
+		b.logTimeUnset(err)
+	} else {
+		b.logf("the time is %s, from the GPS receiver", time.Now().UTC().Format(time.RFC3339))
+	}
+	return nil
+}
+
+func (b *board) logTimeUnset(why error) {
 	origin := "the board's own clock"
 	if b.timeGuessed {
 		origin = "the newest file on the card"
 	}
-	b.say("the time is not set: %v", why)
-	b.say("going by %s, it is %s; results carry that date, and TLS refuses a certificate that is newer", origin, time.Now().UTC().Format(time.RFC3339))
+	b.logf("the time is not set: %v", why)
+	b.logf("going by %s, it is %s; results carry that date, and TLS refuses a certificate that is newer", origin, time.Now().UTC().Format(time.RFC3339))
 }

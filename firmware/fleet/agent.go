@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -9,11 +10,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/eclipse/paho.golang/paho"
-
+	"pulsegen/firmware/internal/allowlist"
+	"pulsegen/firmware/internal/link"
 	"pulsegen/gen/plan"
 	"pulsegen/gen/timing"
+	"pulsegen/hwclock"
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 const (
@@ -21,6 +25,8 @@ const (
 	ticketLife = 2 * time.Minute
 	// keptRuns is how many runs an agent can still be asked the records of.
 	keptRuns = 8
+	// briefLink is longer than an agent takes to connect again.
+	briefLink = 2 * time.Second
 )
 
 // Agent does its part of a fleet's runs, one at a time.
@@ -39,12 +45,12 @@ type Agent struct {
 type agent struct {
 	Agent
 	machine *plan.Plan
-	allowed allowList
-	link    *link
+	allowed allowlist.List
+	link    *link.Conn
 	boot    string
 	board   string
 	rig     *timing.Rig // nil if the time comes from the controller
-	answers chan heardTime
+	answers chan timeAnswer
 	// events takes what other goroutines have to report.
 	events chan func()
 
@@ -52,63 +58,81 @@ type agent struct {
 	busy    *task
 	tasks   []*task
 	problem string
+	stopped string    // as in Status.Stop
+	joined  time.Time // when the link came up
+	ousted  int       // how many connections in a row were lost at once
 }
 
 // Run serves until ctx ends, which stops a run properly. It outlasts any fault
 // of the control broker: an error means that the settings are wrong.
 func (settings Agent) Run(ctx context.Context) (err error) {
-	a := &agent{Agent: settings, boot: nonce(), board: describeBoard(), answers: make(chan heardTime, 8), events: make(chan func(), 64)}
+	a := &agent{Agent: settings, boot: nonce(), board: describeBoard(), answers: make(chan timeAnswer, 8), events: make(chan func(), 64)}
 	if a.machine, err = a.complete(); err != nil {
 		return err
 	}
-	if a.allowed, err = parseAllowList(a.AllowTargets); err != nil {
+	if a.allowed, err = allowlist.Parse(splitList(a.AllowTargets)); err != nil {
 		return err
 	}
 	b, err := a.open()
 	if err != nil {
 		return err
 	}
-	if c := a.machine.Clock; c.PPS != "" || c.TimeServer != "" {
-		if a.rig, err = timing.Open(c, timing.Options{SystemTime: a.SystemTime}); err != nil {
+	inbox, changes := make(chan link.Message, 64), make(chan error, 16)
+	a.link = &link.Conn{
+		Broker: b, Version: a.Version, Agent: a.Name,
+		Changed: func(problem error) { trySend(changes, problem) },
+		Receive: func(m link.Message) { a.receive(m, inbox) },
+	}
+	if c := a.machine.Clock; c.PPS != "" || c.GPS != "" || c.TimeServer != "" {
+		a.link.HearPulses = c.PPS != "" && c.GPS == "" && a.PPSOut == ""
+		tell := func(marks hwclock.Marks) { trySend(a.events, func() { a.link.Send(a.Name, topicPulses, marks) }) }
+		if a.rig, err = timing.Open(c, timing.Options{SystemTime: a.SystemTime, PulsePin: a.PPSOut, Name: a.Name, Tell: tell}); err != nil {
 			return err
 		}
 		defer a.closeRig(a.rig)
 	}
-	inbox, changes := make(chan message, 64), make(chan error, 16)
+	a.restore()
 	will := a.status()
 	will.Online = false
-	a.link = &link{
-		broker: b, version: a.Version, agent: a.Name, will: will, out: make(chan *paho.Publish, 4*inFlight),
-		changed: func(problem error) { offerTo(changes, problem) },
-		receive: func(m message) {
-			if heard := (heardTime{at: time.Now()}); m.kind != topicTime {
-				offerTo(inbox, m)
-			} else if m.decode(&heard.timeQuery) {
-				offerTo(a.answers, heard)
-			}
-		},
-	}
-	if err := a.link.connect(); err != nil {
+	a.link.Will = will
+	if err := a.link.Connect(4 * inFlight); err != nil {
 		return err
 	}
-	defer a.link.close()
+	defer a.link.Close()
 	a.serve(ctx, inbox, changes)
 	return nil
 }
 
-// offerTo drops what a channel has no room for.
-func offerTo[T any](c chan<- T, value T) {
+// receive runs on the link's goroutine, so that the time of an answer is that of its coming.
+func (a *agent) receive(m link.Message, inbox chan<- link.Message) {
+	var marks hwclock.Marks
+	switch heard := (timeAnswer{at: time.Now()}); m.Kind {
+	case topicTime:
+		if m.Decode(&heard.timeQuery) {
+			trySend(a.answers, heard)
+		}
+	case topicPulses:
+		if a.link.HearPulses && m.Protocol == Protocol && m.Decode(&marks) {
+			a.rig.Keeper.Hear(m.Name, marks)
+		}
+	default:
+		trySend(inbox, m)
+	}
+}
+
+// trySend drops what a channel has no room for.
+func trySend[T any](c chan<- T, value T) {
 	select {
 	case c <- value:
 	default:
 	}
 }
 
-func (a *agent) serve(ctx context.Context, inbox <-chan message, changes <-chan error) {
+func (a *agent) serve(ctx context.Context, inbox <-chan link.Message, changes <-chan error) {
 	ticker := time.NewTicker(5 * time.Second)
 	defer ticker.Stop()
 	var grace <-chan time.Time // for the last records to be acknowledged
-	for leave, over := ctx.Done(), false; leave != nil || a.busy != nil || !over && a.owes(); {
+	for leave, over := ctx.Done(), false; leave != nil || a.busy != nil || !over && a.hasUnacked(); {
 		if leave == nil && a.busy == nil && grace == nil {
 			grace = time.After(2 * time.Second)
 		}
@@ -118,7 +142,7 @@ func (a *agent) serve(ctx context.Context, inbox <-chan message, changes <-chan 
 		case event := <-a.events:
 			event()
 		case problem := <-changes:
-			a.noteLink(problem)
+			a.linkChanged(problem)
 		case <-ticker.C:
 			if a.offer != nil && a.offer.expired() {
 				a.withdraw()
@@ -132,64 +156,90 @@ func (a *agent) serve(ctx context.Context, inbox <-chan message, changes <-chan 
 	}
 	a.withdraw()
 	for _, t := range a.tasks {
-		t.outbox.discard()
+		_ = t.outbox.file.Close() // the next start hands it over
 	}
 }
 
-func (a *agent) owes() bool {
+func (a *agent) hasUnacked() bool {
 	return slices.ContainsFunc(a.tasks, func(t *task) bool { written, acked := t.outbox.count(); return acked < written })
 }
 
-func (a *agent) noteLink(problem error) {
+func (a *agent) linkChanged(problem error) {
+	if errors.Is(problem, link.ErrLost) {
+		a.ousted++
+		if time.Since(a.joined) > briefLink {
+			a.ousted = 0
+		}
+	}
 	if problem == nil {
-		a.problem = ""
+		a.joined = time.Now()
 		a.announce()
-		a.tell("%s is in the fleet %s at %s", a.Name, a.link.fleet, a.link.Target)
-	} else if a.problem != problem.Error() {
+	}
+	switch {
+	case a.hasTwin() && (problem == nil || errors.Is(problem, link.ErrLost)):
+		problem = fmt.Errorf("the control broker ends each connection at once, as it does when another agent has the same name, %s; give each its own --name", a.Name)
+	case problem == nil:
+		a.problem = ""
+		a.logf("%s is in the fleet %s at %s", a.Name, a.link.Fleet, a.link.Target)
+		return
+	}
+	if a.problem != problem.Error() {
 		a.problem = problem.Error()
-		a.tell("Trying again: %s", problem)
+		a.logf("Trying again: %s", problem)
 	}
 }
 
-func (a *agent) handle(ctx context.Context, m message) {
-	mismatch := m.mismatch("the controller", a.Name, a.Version)
+// hasTwin goes by the one sign that every broker gives: two clients of one identifier oust each other.
+func (a *agent) hasTwin() bool {
+	const often = 4
+	return a.ousted >= often && time.Since(a.joined) <= briefLink
+}
+
+func (a *agent) handle(ctx context.Context, m link.Message) {
+	mismatch := m.Mismatch("the controller", a.Name, a.Version)
 	var c check
 	var s start
 	var k ack
+	var order stopOrder
 	switch {
-	case m.kind == topicCheck && m.decode(&c):
+	case m.Kind == topicStop && m.Decode(&order):
+		a.obey(order)
+	case m.Kind == topicCheck && m.Decode(&c):
 		a.check(ctx, c, mismatch)
-	case m.kind == topicStart && m.decode(&s):
+	case m.Kind == topicStart && m.Decode(&s):
 		a.start(ctx, s, mismatch)
-	case m.kind == topicAck && m.decode(&k) && mismatch == nil:
+	case m.Kind == topicAck && m.Decode(&k) && mismatch == nil:
 		a.acknowledge(k)
 	}
 }
 
 func (a *agent) refuse(request string, why error) {
-	a.link.send(a.Name, topicReply, reply{Request: request, Refused: why.Error()})
-	a.tell("Refused: %s", why)
+	a.link.Send(a.Name, topicReply, reply{Request: request, Refused: why.Error()})
+	a.logf("Refused: %s", why)
 }
 
 func (a *agent) status() Status {
 	s := Status{Online: true, Boot: a.boot, Role: a.Role, Capacity: a.Capacity, Board: a.board, CPUs: runtime.NumCPU()}
+	s.Kept, s.Stop, s.Twin = a.kept(), a.stopped, a.hasTwin()
 	rig := a.rig
-	if a.busy != nil {
-		s.Run, rig = a.busy.run, a.busy.rig
+	if t := a.busy; t != nil {
+		s.Run, s.Plan, rig = t.run, t.plan, t.rig
+		s.Left = units.Seconds(max(time.Until(t.loadEnd), 0).Round(time.Second).Seconds())
 	}
-	if s.Clock.Source = report.ControllerSource; rig != nil {
+	s.Clock.Source = record.ControllerSource
+	if rig != nil {
 		s.Clock = clockState(rig)
 	}
 	return s
 }
 
-func (a *agent) announce() { a.link.send(a.Name, topicStatus, a.status()) }
+func (a *agent) announce() { a.link.Send(a.Name, topicStatus, a.status()) }
 
 func clockState(rig *timing.Rig) ClockState {
 	r := rig.Keeper.Reading()
-	state := ClockState{report.Clock{Source: r.Source, State: string(r.State)}, report.InMilliseconds(r.Offset)}
+	state := ClockState{record.Clock{Source: r.Source, State: string(r.State)}, units.InMilliseconds(r.Offset)}
 	if r.Bounded {
-		state.ErrorBound = new(report.Microseconds(r.ErrorBound.Microseconds() + 1))
+		state.ErrorBound = new(units.Microseconds(r.ErrorBound.Microseconds() + 1))
 	}
 	return state
 }
@@ -203,12 +253,12 @@ func describeBoard() string {
 
 func (a *agent) closeRig(rig *timing.Rig) {
 	if err := rig.Close(); err != nil {
-		a.tell("The clock's pins: %s", err)
+		a.logf("The clock's pins: %s", err)
 	}
 }
 
-func (a *agent) tell(format string, args ...any) {
+func (a *agent) logf(format string, args ...any) {
 	if a.Tell != nil {
-		a.Tell(tame(fmt.Sprintf(format, args...)))
+		a.Tell(link.Sanitize(fmt.Sprintf(format, args...)))
 	}
 }

@@ -2,17 +2,13 @@ package fleet
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net"
 	"os"
-	"strconv"
 	"strings"
 
-	"github.com/eclipse/paho.golang/packets"
-
+	"pulsegen/firmware/internal/link"
 	"pulsegen/gen/plan"
 )
 
@@ -26,20 +22,14 @@ type Control struct {
 	CAFile       string `toml:"control_ca_file"`
 	CertFile     string `toml:"control_cert_file"`
 	KeyFile      string `toml:"control_key_file"`
+
+	network link.Network
 }
 
-// broker is a Control that has been checked, with its files read.
-type broker struct {
-	plan.Target
-	fleet, user string
-	password    plan.Secret
-	tls         *tls.Config
-}
-
-func (c Control) open() (b broker, err error) {
-	b.fleet, b.user = cmp.Or(c.Fleet, DefaultFleet), c.User
+func (c Control) open() (b link.Broker, err error) {
+	b.Fleet, b.User, b.Network = cmp.Or(c.Fleet, DefaultFleet), c.User, c.network
 	if c.URL == "" {
-		return b, errors.New("there is no control broker; name one, as in --control mqtts://HOST")
+		return b, errors.New("there is no control broker; name one, as in --control mqtts://HOST, or give --fleet-dir")
 	} else if strings.Contains(c.URL, "@") {
 		return b, errors.New("--control takes no login in its URL; use --control-user with --control-password-env or --control-password-file")
 	}
@@ -48,15 +38,15 @@ func (c Control) open() (b broker, err error) {
 	} else if b.WebSocket() || b.Protocol() == plan.CoAP {
 		return b, errors.New("--control takes no WebSocket, and no CoAP; use mqtt:// or mqtts://")
 	}
-	if b.password, err = c.readPassword(); err != nil {
+	if b.Password, err = c.readPassword(); err != nil {
 		return b, err
 	}
 	if b.Secure() {
-		b.tls, err = c.readTLS(b.Host)
+		b.TLS, err = c.readTLS(b.Host)
 	} else if c.CAFile+c.CertFile+c.KeyFile != "" {
 		err = errors.New("certificates are of no use without TLS; give --control an mqtts:// address")
 	}
-	return b, cmp.Or(err, checkName("the fleet's name", b.fleet))
+	return b, cmp.Or(err, link.CheckName("the fleet's name", b.Fleet))
 }
 
 func (c Control) readPassword() (none plan.Secret, _ error) {
@@ -69,7 +59,8 @@ func (c Control) readPassword() (none plan.Secret, _ error) {
 	case c.User == "":
 		return none, errors.New("the control password has no user; give --control-user")
 	case c.PasswordEnv != "":
-		if password = os.Getenv(c.PasswordEnv); password == "" { // the text may be the password itself
+		password = os.Getenv(c.PasswordEnv)
+		if password == "" { // the text may be the password itself
 			return none, errors.New("--control-password-env: that variable is unset or empty; give its name, without $, and export it")
 		}
 	default:
@@ -112,20 +103,4 @@ func readAsPlan(flags plan.Flags) (*plan.Plan, error) {
 		problems[i].Text = strings.ReplaceAll(problems[i].Text, "set key_file", "set --control-key-file")
 	}
 	return p, err
-}
-
-// dial goes straight to the broker, where autopaho would heed a proxy in the environment.
-func (b *broker) dial(ctx context.Context) (conn net.Conn, err error) {
-	ctx, cancel := context.WithTimeout(ctx, connectPatience)
-	defer cancel()
-	address := net.JoinHostPort(b.Host, strconv.Itoa(int(b.Port)))
-	if b.tls != nil {
-		conn, err = (&tls.Dialer{Config: b.tls}).DialContext(ctx, "tcp", address)
-	} else {
-		conn, err = new(net.Dialer).DialContext(ctx, "tcp", address)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return packets.NewThreadSafeConn(conn), nil
 }

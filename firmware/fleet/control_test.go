@@ -24,7 +24,7 @@ func TestTheControlBrokersFilesAreReadAsAPlansAre(t *testing.T) {
 	}
 	indented := strings.ReplaceAll("\n"+string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})), "\n", "\n  ")
 	b, err := Control{URL: "SSL://[::1]", User: "u", PasswordFile: save("password", "secret\n"), CAFile: save("ca", indented)}.open()
-	if err != nil || b.password.Reveal() != "secret" || b.tls.RootCAs == nil || b.String() != "mqtts://[::1]:8883" {
+	if err != nil || b.Password.Reveal() != "secret" || b.TLS.RootCAs == nil || b.String() != "mqtts://[::1]:8883" {
 		t.Errorf("%v: %v", b.Target, err)
 	}
 	for want, c := range map[string]Control{
@@ -35,8 +35,5 @@ func TestTheControlBrokersFilesAreReadAsAPlansAre(t *testing.T) {
 		if _, err := c.open(); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%v, want %q", err, want)
 		}
-	}
-	if list, err := parseAllowList([]string{"tcp://[::1]:1884"}); err != nil || list[0].port != 1884 || list[0].prefix.String() != "::1/128" {
-		t.Errorf("%v: %v", list, err)
 	}
 }

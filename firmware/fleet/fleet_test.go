@@ -12,6 +12,7 @@ import (
 
 	"pulsegen/gen/plan"
 	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 func must[T any](value T, err error) T {
@@ -89,26 +90,28 @@ func TestABoardWhoseClockIsOffStampsRight(t *testing.T) {
 func TestAnOutboxSendsAgainFromWhereItIsAsked(t *testing.T) {
 	var sent []int
 	o := must(newOutbox(t.TempDir(), func(number int, record []byte) {
-		if sent = append(sent, number); !strings.Contains(string(record), fmt.Sprintf(`"stopped":"%d"`, number)) {
+		sent = append(sent, number)
+		if !strings.Contains(string(record), fmt.Sprintf(`"stopped":"%d"`, number)) {
 			t.Errorf("record %d is %s", number, record)
 		}
 	}))
 	defer o.discard()
 	for i := range 100 {
-		if err := o.Write(report.Record{End: &report.End{Stopped: fmt.Sprint(i)}}); err != nil {
+		if err := o.Write(report.Record{End: &record.End{Stopped: fmt.Sprint(i)}}); err != nil {
 			t.Fatal(err)
 		}
 	}
 	now := time.Now()
 	for _, step := range []struct{ next, first, count int }{{0, 0, 32}, {10, 32, 10}, {10, 10, 32}, {90, 90, 10}, {3, 3, 32}} {
 		sent, now = nil, now.Add(resendAfter)
-		if o.acknowledge(step.next, now); len(sent) != step.count || sent[0] != step.first {
+		o.acknowledge(step.next, now)
+		if len(sent) != step.count || sent[0] != step.first {
 			t.Errorf("%+v: sent %v", step, sent)
 		}
 	}
 }
 
-func TestSharesFollowTheWeights(t *testing.T) {
+func TestShardsFollowTheWeights(t *testing.T) {
 	for clients := 1; clients < 200; clients++ {
 		counts := apportion(clients, []int64{3, 0, 2}, make([]int64, 3))
 		parts := divide(counts)

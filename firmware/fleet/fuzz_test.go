@@ -11,8 +11,9 @@ import (
 
 	"github.com/eclipse/paho.golang/paho"
 
+	"pulsegen/firmware/internal/allowlist"
+	"pulsegen/firmware/internal/link"
 	"pulsegen/gen/plan"
-	"pulsegen/hwclock"
 	"pulsegen/report"
 	"pulsegen/report/journal"
 	"pulsegen/report/merge"
@@ -30,7 +31,7 @@ func FuzzMessages(f *testing.F) {
 	}
 	run := func(name string, records ...string) (lines string) {
 		for i, record := range records {
-			lines += name + "/records " + string(must(json.Marshal(numbered{"t", i, []byte(record)}))) + "\n"
+			lines += name + "/records " + string(must(json.Marshal(numberedRecord{"t", i, []byte(record)}))) + "\n"
 		}
 		return lines
 	}
@@ -48,9 +49,9 @@ func FuzzMessages(f *testing.F) {
 				t.Errorf("%q would reach the terminal", text)
 			}
 		}
-		c := &Controller{clock: hwclock.System(), inbox: make(chan message, 1), boards: map[string]Board{}, run: "r"}
-		c.link = &link{receive: c.receive}
-		w := &watch{Controller: c, options: &Options{Tell: shown}, index: map[string]int{"a": 0, "b": 1}, roll: &roll{End: abandon, Nodes: []*node{
+		c := newController(1)
+		c.run, c.link = "r", &link.Conn{Receive: c.receive}
+		w := &follower{Controller: c, options: &Options{Tell: shown}, index: map[string]int{"a": 0, "b": 1}, runState: &runState{End: abandon, Nodes: []*node{
 			{Name: "a", Role: Load, Ticket: "t", spool: spool}, {Name: "b", Role: Load, Ticket: "t", spool: spool},
 		}}}
 		var tally report.Tally
@@ -58,7 +59,7 @@ func FuzzMessages(f *testing.F) {
 		_, _ = spool.Seek(0, io.SeekStart)
 		for line := range strings.Lines(lines) {
 			topic, body, _ := strings.Cut(line, " ")
-			_, _ = c.link.take(paho.PublishReceived{Packet: &paho.Publish{Topic: "pulsegen-fleet/f/from/" + topic, Payload: []byte(`{"protocol":1,"body":` + body + "}")}})
+			_, _ = c.link.HandlePublish(paho.PublishReceived{Packet: &paho.Publish{Topic: "pulsegen-fleet/f/from/" + topic, Payload: []byte(`{"protocol":1,"body":` + body + "}")}})
 			if len(c.inbox) == 0 {
 				continue
 			}
@@ -66,12 +67,13 @@ func FuzzMessages(f *testing.F) {
 			if err := w.take(m); err != nil {
 				t.Fatal(err)
 			}
-			if m.kind == topicCheck {
+			if m.Kind == topicCheck {
 				tryCheck(t, m)
 			}
 		}
 		for _, b := range c.boards {
-			if shown(b.Name + b.Version + b.Boot + string(b.Role) + b.Board + b.Run + b.Clock.Source + b.Clock.State); b.Capacity < 1 {
+			shown(b.Name + b.Version + b.Boot + string(b.Role) + b.Board + b.Run + b.Plan + b.Kept + b.Clock.Source + b.Clock.State)
+			if b.Capacity < 1 {
 				t.Errorf("%s has the capacity %d", b.Name, b.Capacity)
 			}
 		}
@@ -82,22 +84,22 @@ func FuzzMessages(f *testing.F) {
 }
 
 // tryCheck passes over a plan that names a host, which the agent would look up.
-func tryCheck(t *testing.T, m message) {
+func tryCheck(t *testing.T, m link.Message) {
 	var k check
-	if !m.decode(&k) {
+	if !m.Decode(&k) {
 		return
 	}
 	p, err := plan.ResolveConfined(plan.Source{Path: "plan.toml", Text: []byte(k.Plan)}, nil, plan.Offer{})
 	if err != nil || len(p.Targets()) != 1 || p.Target.Host != "127.0.0.1" || p.Clients() > 1000 {
 		return
 	}
-	a := &agent{machine: must(plan.Resolve(plan.Source{}, nil)), allowed: must(parseAllowList([]string{"127.0.0.1"}))}
+	a := &agent{machine: must(plan.Resolve(plan.Source{}, nil)), allowed: must(allowlist.Parse([]string{"127.0.0.1"}))}
 	if p, err = a.resolve(context.Background(), &k); err != nil {
 		return
 	}
 	for i := range p.Groups {
 		if part := p.Part(i); part.First < 0 || part.Count < 0 || part.First+part.Count > part.Of {
-			t.Errorf("the agent takes the share %+v", part)
+			t.Errorf("the agent takes the shard %+v", part)
 		}
 	}
 }

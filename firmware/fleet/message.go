@@ -7,16 +7,16 @@ package fleet
 import (
 	"crypto/rand"
 	"encoding/json"
-	"fmt"
 	"strings"
 	"time"
 
-	"pulsegen/report"
-	"pulsegen/report/terminal"
+	"pulsegen/firmware/internal/link"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // Protocol is the version of the messages.
-const Protocol = 1
+const Protocol = link.Protocol
 
 // DefaultFleet is the fleet of those who name none.
 const DefaultFleet = "default"
@@ -32,32 +32,16 @@ const (
 
 // The last level of each topic.
 const (
-	topicStatus  = "status"
+	topicStatus  = link.StatusKind
 	topicCheck   = "check"
 	topicStart   = "start"
+	topicStop    = "stop"
 	topicReply   = "reply"
 	topicRecords = "records"
 	topicAck     = "ack"
 	topicTime    = "time"
+	topicPulses  = link.PulsesKind
 )
-
-// envelope is what every version of the protocol has.
-type envelope struct {
-	Protocol int             `json:"protocol"`
-	Version  string          `json:"version"` // of pulsegen
-	Body     json.RawMessage `json:"body"`
-}
-
-// mismatch says why the sender cannot work with a pulsegen of the given version, if it cannot.
-func (e *envelope) mismatch(sender, receiver, version string) error {
-	switch {
-	case e.Protocol != Protocol:
-		return fmt.Errorf("%s speaks protocol %d (pulsegen %.40q), and %s protocol %d (pulsegen %q); install one version on both", sender, e.Protocol, e.Version, receiver, Protocol, version)
-	case e.Version != version:
-		return fmt.Errorf("%s has pulsegen version %.40q, and %s has %q; install one version on both", sender, e.Version, receiver, version)
-	}
-	return nil
-}
 
 // Status is what an agent says of itself.
 type Status struct {
@@ -71,13 +55,22 @@ type Status struct {
 	Clock    ClockState `json:"clock"`
 	// Run is the ID of the run that it is busy with.
 	Run string `json:"run,omitempty"`
+	// Plan is the name of that run's plan, and Left the time to the end of its load.
+	Plan string        `json:"plan,omitempty"`
+	Left units.Seconds `json:"left_seconds,omitempty"`
+	// Kept has the IDs of the runs whose records no controller has put in a result, with commas between.
+	Kept string `json:"kept,omitempty"`
+	// Stop is the request of the last stop that it has obeyed.
+	Stop string `json:"stop,omitempty"`
+	// Twin is set if another agent seems to have its name.
+	Twin bool `json:"twin,omitempty"`
 }
 
 // ClockState is where an agent's time comes from, and how good it is.
 type ClockState struct {
-	report.Clock
+	record.Clock
 	// Offset is how far the board's system clock is ahead of that time.
-	Offset report.Milliseconds `json:"offset_ms"`
+	Offset units.Milliseconds `json:"offset_ms"`
 }
 
 // check asks whether an agent could do its part of a run. It makes no traffic.
@@ -90,6 +83,7 @@ type check struct {
 	ScaleTime float64  `json:"scale_time,omitempty"`
 	ScaleLoad float64  `json:"scale_load,omitempty"`
 	Changed   []string `json:"changed,omitempty"`
+	Name      string   `json:"name,omitempty"`
 
 	Index int `json:"index"`
 	Of    int `json:"of"`
@@ -105,6 +99,16 @@ type reply struct {
 	Ticket  string     `json:"ticket,omitempty"`
 	Time    time.Time  `json:"time,omitzero"`
 	Clock   ClockState `json:"clock,omitzero"`
+	// Records is set in the refusal of a run that broke off: how many there are to be had.
+	Records int `json:"records,omitempty"`
+}
+
+// stopOrder ends whatever an agent is doing, for a controller that has no ticket.
+type stopOrder struct {
+	Request string `json:"request"`
+	Boot    string `json:"boot"`
+	// After is the agent's Stop, so that an order is obeyed once.
+	After string `json:"after"`
 }
 
 // start spends a ticket.
@@ -114,29 +118,31 @@ type start struct {
 	At     time.Time `json:"at"`
 	// Until ends a monitor that hears no more. A load ends by its plan.
 	Until time.Time `json:"until"`
+	// Shift is added to the clock of an agent on a wire.
+	Shift time.Duration `json:"shift_ns,omitempty"`
 }
 
-// numbered is one record of a run. The header is number 0.
-type numbered struct {
+// numberedRecord is one record of a run. The header is number 0.
+type numberedRecord struct {
 	Ticket string          `json:"ticket"`
 	Number int             `json:"number"`
 	Record json.RawMessage `json:"record"`
 }
 
-// ending is a way to end a run early. Each is more urgent than the one before.
-type ending string
+// endMode is a way to end a run early. Each is more urgent than the one before.
+type endMode string
 
 const (
-	halt    ending = "halt"
-	stop    ending = "stop"
-	abandon ending = "abandon"
+	halt    endMode = "halt"
+	stop    endMode = "stop"
+	abandon endMode = "abandon"
 )
 
 // ack says which record the controller needs next. It comes every second, and so carries the ending too.
 type ack struct {
-	Ticket string `json:"ticket"`
-	Next   int    `json:"next"`
-	End    ending `json:"end,omitempty"`
+	Ticket string  `json:"ticket"`
+	Next   int     `json:"next"`
+	End    endMode `json:"end,omitempty"`
 	// Done says that the records are in a result, and will not be asked for again.
 	Done bool `json:"done,omitempty"`
 }
@@ -149,17 +155,3 @@ type timeQuery struct {
 }
 
 func nonce() string { return strings.ToLower(rand.Text()) }
-
-// checkName passes only what is safe as a topic level, as a folder on any system, and on a terminal.
-func checkName(what, name string) error {
-	const signs, plain = "._-", "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
-	if name == "" || len(name) > 63 || strings.Trim(name, plain+signs) != "" || strings.Trim(name, signs) != name {
-		return fmt.Errorf("%s %.70q is not usable; use up to 63 letters, digits, dots, - and _, with a letter or a digit at both ends", what, name)
-	}
-	return nil
-}
-
-// tame bounds a text from the wire, and leaves nothing in it that a terminal acts on.
-func tame(text string) string {
-	return terminal.Safe(fmt.Sprintf("%.600s", strings.ReplaceAll(text, "\n", "; ")))
-}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"pulsegen/firmware/internal/link"
 	"pulsegen/gen"
 	"pulsegen/gen/pace"
 	"pulsegen/gen/plan"
@@ -45,7 +46,7 @@ func (a *agent) errBusy() error {
 var errStale = errors.New("the command is stale: its ticket is used or out of date, or the agent has restarted; start the run anew")
 
 func (a *agent) check(ctx context.Context, c check, mismatch error) {
-	switch err := cmp.Or(mismatch, checkName("the run's ID", c.Run), ctx.Err()); {
+	switch err := cmp.Or(mismatch, link.CheckName("the run's ID", c.Run), ctx.Err()); {
 	case err != nil:
 		a.refuse(c.Request, err)
 	case c.Boot != a.boot:
@@ -58,7 +59,7 @@ func (a *agent) check(ctx context.Context, c check, mismatch error) {
 		a.withdraw()
 		o := &offer{check: c, rig: a.rig, done: make(chan struct{})}
 		if o.rig == nil {
-			reference := controllerTime{func(q timeQuery) { a.link.send(a.Name, topicTime, q) }, a.answers, c.Run}
+			reference := controllerTime{func(q timeQuery) { a.link.Send(a.Name, topicTime, q) }, a.answers, c.Run}
 			if o.rig, err = timing.Open(a.machine.Clock, timing.Options{Reference: reference, SystemTime: a.SystemTime}); err != nil {
 				a.refuse(c.Request, err)
 				return
@@ -67,10 +68,10 @@ func (a *agent) check(ctx context.Context, c check, mismatch error) {
 		ctx, o.cancel = context.WithCancel(ctx)
 		a.offer = o
 		go func() {
-			o.plan, o.refused = a.examine(ctx, o)
+			o.plan, o.refused = a.validate(ctx, o)
 			o.ticket, o.issued = nonce(), time.Now()
 			close(o.done)
-			offerTo(a.events, func() { a.answer(o) })
+			trySend(a.events, func() { a.answer(o) })
 		}()
 	}
 }
@@ -79,12 +80,12 @@ func (a *agent) answer(o *offer) {
 	switch {
 	case o != a.offer:
 	case !o.ready():
-		a.link.send(a.Name, topicReply, reply{Request: o.Request})
+		a.link.Send(a.Name, topicReply, reply{Request: o.Request})
 	case o.refused != nil:
 		a.refuse(o.Request, o.refused)
 		a.withdraw()
 	default:
-		a.link.send(a.Name, topicReply, reply{Request: o.Request, Ticket: o.ticket, Time: o.rig.Keeper.Reading().Time.Time(), Clock: clockState(o.rig)})
+		a.link.Send(a.Name, topicReply, reply{Request: o.Request, Ticket: o.ticket, Time: o.rig.Keeper.Reading().Time.Time(), Clock: clockState(o.rig)})
 	}
 }
 
@@ -103,8 +104,8 @@ func (a *agent) release(rig *timing.Rig) {
 	}
 }
 
-// examine returns the plan of the agent's share, or nil for a monitor. It reads only settings that never change.
-func (a *agent) examine(ctx context.Context, o *offer) (p *plan.Plan, err error) {
+// validate returns the plan of the agent's shard, or nil for a monitor. It reads only settings that never change.
+func (a *agent) validate(ctx context.Context, o *offer) (p *plan.Plan, err error) {
 	clock := a.machine.Clock
 	if a.Role == Load {
 		if p, err = a.resolve(ctx, &o.check); err != nil {
@@ -120,15 +121,15 @@ func (a *agent) resolve(ctx context.Context, c *check) (*plan.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
-	sound := !p.IsCampaign() && c.Index >= 0 && c.Index < c.Of && c.Of <= maxAgents && len(c.Parts) == len(p.Groups) && c.ScaleTime > 0 && c.ScaleLoad > 0
+	valid := !p.IsCampaign() && c.Index >= 0 && c.Index < c.Of && c.Of <= maxAgents && len(c.Parts) == len(p.Groups) && c.ScaleTime > 0 && c.ScaleLoad > 0
 	p.Shard = plan.Shard{Index: c.Index, Of: c.Of}
 	for _, part := range c.Parts {
 		first, count, of := part[0], part[1], part[2]
-		sound = sound && of > 0 && of <= plan.MaxClients && first >= 0 && count >= 0 && first <= of-count
+		valid = valid && of > 0 && of <= plan.MaxClients && first >= 0 && count >= 0 && first <= of-count
 		p.Shard.Parts = append(p.Shard.Parts, pace.Part{First: first, Count: count, Of: of})
 	}
-	if !sound {
-		return nil, errors.New("the command holds no share of one run; send it with pulsegen fleet run")
+	if !valid {
+		return nil, errors.New("the command holds no shard of one run; send it with pulsegen fleet run")
 	}
 	p.ScaleTime, p.ScaleLoad, p.Standard.Changed = c.ScaleTime, c.ScaleLoad, c.Changed
 
@@ -141,7 +142,9 @@ func (a *agent) resolve(ctx context.Context, c *check) (*plan.Plan, error) {
 	if asked.Wait != plan.DefaultClockWait {
 		p.Clock.Wait = asked.Wait
 	}
-	if err := a.allowed.confine(ctx, p); err != nil {
+	if len(p.Targets()) == 0 {
+		return nil, errNoTarget
+	} else if err := a.allowed.Restrict(ctx, p); err != nil {
 		return nil, err
 	}
 	needs := gen.NeedsOf(p)

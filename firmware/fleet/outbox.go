@@ -2,6 +2,7 @@ package fleet
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -31,6 +32,8 @@ type outbox struct {
 	reader  *bufio.Reader
 	written int
 	acked   int
+	ended   bool  // the last record is a report.End
+	broken  error // nothing can follow a record that was stored in part
 	// offsets holds where record acked begins, and where each that was sent after it ends.
 	offsets []int64
 	moved   time.Time // when the oldest record in flight was sent, or one was acknowledged
@@ -48,19 +51,35 @@ func newOutbox(dir string, send func(int, []byte)) (*outbox, error) {
 	return o, nil
 }
 
+// reopenOutbox takes up what an earlier agent stored, as far as that is whole.
+func reopenOutbox(dir string, send func(int, []byte)) (o *outbox, err error) {
+	o = &outbox{path: filepath.Join(dir, spoolFile), send: send, reader: bufio.NewReader(nil), offsets: []int64{0}}
+	if o.file, err = os.Open(o.path); err != nil {
+		return nil, err
+	}
+	o.seek(0)
+	for line, _ := o.reader.ReadBytes('\n'); bytes.HasSuffix(line, []byte("\n")) && json.Valid(line); line, _ = o.reader.ReadBytes('\n') {
+		o.written, o.ended = o.written+1, bytes.HasPrefix(line, []byte(`{"end":`))
+	}
+	return o, nil
+}
+
 // Write implements report.Sink.
 func (o *outbox) Write(r report.Record) error {
 	line, err := json.Marshal(r)
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if err == nil {
+	if o.broken != nil {
+		return o.broken
+	} else if err == nil {
 		_, err = o.file.Write(append(line, '\n'))
 	}
 	if err != nil {
-		return fmt.Errorf("cannot store the run: %w; free some space in the agent's --dir", err)
+		o.broken = fmt.Errorf("cannot store the run: %w; free some space in the agent's --dir", err)
+		return o.broken
 	}
-	o.written++
-	o.pump(time.Now())
+	o.written, o.ended = o.written+1, r.End != nil
+	o.sendPending(time.Now())
 	return nil
 }
 
@@ -68,18 +87,18 @@ func (o *outbox) seek(offset int64) {
 	o.reader.Reset(io.NewSectionReader(o.file, offset, math.MaxInt64-offset))
 }
 
-func (o *outbox) pump(now time.Time) {
+func (o *outbox) sendPending(now time.Time) {
 	o.seek(o.offsets[len(o.offsets)-1])
-	for flying := len(o.offsets) - 1; flying < inFlight && o.acked+flying < o.written; flying++ {
+	for unacked := len(o.offsets) - 1; unacked < inFlight && o.acked+unacked < o.written; unacked++ {
 		line, err := o.reader.ReadBytes('\n')
 		if err != nil {
 			return // the next acknowledgement tries again
 		}
-		if flying == 0 {
+		if unacked == 0 {
 			o.moved = now
 		}
-		o.offsets = append(o.offsets, o.offsets[flying]+int64(len(line)))
-		o.send(o.acked+flying, line)
+		o.offsets = append(o.offsets, o.offsets[unacked]+int64(len(line)))
+		o.send(o.acked+unacked, line)
 	}
 }
 
@@ -110,7 +129,7 @@ func (o *outbox) acknowledge(next int, now time.Time) {
 		o.offsets = o.offsets[:1]
 	}
 	o.acked = next
-	o.pump(now)
+	o.sendPending(now)
 }
 
 func (o *outbox) count() (written, acked int) {
@@ -121,6 +140,6 @@ func (o *outbox) count() (written, acked int) {
 
 // discard removes the spool. The journal beside it stays.
 func (o *outbox) discard() {
-	_, _ = o.file.Close(), os.Remove(o.path)
+	_, _, _ = o.file.Close(), os.Remove(filepath.Join(filepath.Dir(o.path), claimFile)), os.Remove(o.path)
 	_ = os.Remove(filepath.Dir(o.path)) // only if it is empty
 }

@@ -6,11 +6,11 @@ import (
 	"time"
 
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
-// heardTime is an answer, and when it came.
-type heardTime struct {
+// timeAnswer is an answer, and when it came.
+type timeAnswer struct {
 	timeQuery
 	at time.Time
 }
@@ -18,11 +18,11 @@ type heardTime struct {
 // controllerTime is the hwclock.Reference at the other end of the control connection.
 type controllerTime struct {
 	ask     func(timeQuery)
-	answers <-chan heardTime
+	answers <-chan timeAnswer
 	run     string
 }
 
-func (controllerTime) Name() string            { return report.ControllerSource }
+func (controllerTime) Name() string            { return record.ControllerSource }
 func (controllerTime) Interval() time.Duration { return 2 * time.Second }
 
 // Ask keeps the best of several round trips. The controller read its clock within
@@ -48,7 +48,7 @@ func (c controllerTime) Ask(ctx context.Context) (best hwclock.Sample, _ error) 
 	return best, nil
 }
 
-func (c controllerTime) await(ctx context.Context, nonce string) (heardTime, bool) {
+func (c controllerTime) await(ctx context.Context, nonce string) (timeAnswer, bool) {
 	for {
 		select {
 		case answer := <-c.answers:
@@ -56,7 +56,7 @@ func (c controllerTime) await(ctx context.Context, nonce string) (heardTime, boo
 				return answer, true
 			}
 		case <-ctx.Done():
-			return heardTime{}, false
+			return timeAnswer{}, false
 		}
 	}
 }

@@ -8,7 +8,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 
+	"pulsegen/firmware/internal/link"
 	"pulsegen/gen/plan"
 )
 
@@ -25,7 +27,7 @@ type Settings struct {
 	// Dir takes a result folder for each run. Empty is results.
 	Dir  string `toml:"dir"`
 	Role Role   `toml:"role"` // empty for Load
-	// Capacity is the agent's weight when a load is shared. 0 is its Cores.
+	// Capacity is the agent's weight when a load is divided. 0 is its Cores.
 	Capacity int      `toml:"capacity"`
 	OfferDir string   `toml:"offer_dir"`
 	OfferEnv []string `toml:"offer_env"`
@@ -36,12 +38,14 @@ type Settings struct {
 	Sources []string `toml:"source"`
 	// Clock holds values for plan.ClockKeys, as their flags take them.
 	Clock map[string]string `toml:"clock"`
+	// PPSOut is the pin on which this agent sends pulses to all boards, itself included. It is empty for none.
+	PPSOut string `toml:"pps_out"`
 }
 
 // complete checks s and fills its defaults in. The plan that it returns has only the machine's settings.
 func (s *Settings) complete() (*plan.Plan, error) {
 	if s.Name == "" {
-		host, _ := os.Hostname() // checkName explains an empty one
+		host, _ := os.Hostname() // CheckName explains an empty one
 		s.Name, _, _ = strings.Cut(host, ".")
 	}
 	s.Role, s.Dir, s.Cores = cmp.Or(Role(strings.ToLower(strings.TrimSpace(string(s.Role)))), Load), cmp.Or(s.Dir, "results"), cmp.Or(s.Cores, 1)
@@ -75,6 +79,27 @@ func (s *Settings) complete() (*plan.Plan, error) {
 	if err != nil {
 		return nil, err
 	}
+	s.PPSOut = strings.TrimSpace(s.PPSOut)
+	if err := checkPulsePin(s.PPSOut, &machine.Clock); err != nil {
+		return nil, err
+	}
 	machine.Server = plan.Server{PID: s.SUTPID, Name: s.SUTName}
-	return machine, checkName("the agent's name", s.Name)
+	return machine, link.CheckName("the agent's name", s.Name)
+}
+
+func checkPulsePin(pin string, c *plan.Clock) error {
+	switch {
+	case pin == "":
+	case c.PPS == "":
+		return errors.New("the sender of --pps-out must time its own pulses; wire them to a second pin too, and name that with --pps")
+	case c.GPS != "":
+		return errors.New("--pps-out is for a fleet without GPS; leave it out and wire the receiver's pulse to every board, or leave --gps out")
+	case slices.ContainsFunc([]string{c.PPS, c.LEDPin, c.TriggerPin}, func(used string) bool { return strings.EqualFold(strings.TrimPrefix(used, "periph:"), pin) }):
+		return fmt.Errorf("--pps-out needs a pin of its own, and %.40q has another use; take a free one, and wire it to that of --pps", pin)
+	}
+	return nil
+}
+
+func splitList(texts []string) []string {
+	return strings.FieldsFunc(strings.Join(texts, ","), func(r rune) bool { return r == ',' || unicode.IsSpace(r) })
 }

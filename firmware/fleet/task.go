@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"path/filepath"
 	"slices"
 	"sync"
 	"time"
 
+	"pulsegen/firmware/internal/link"
 	"pulsegen/gen"
 	"pulsegen/gen/plan"
 	"pulsegen/gen/timing"
@@ -19,7 +21,7 @@ import (
 
 // Job is an agent's part of one run.
 type Job struct {
-	// Plan has its run ID, start and share set. It is nil for a monitor.
+	// Plan has its run ID, start and shard set. It is nil for a monitor.
 	Plan    *plan.Plan
 	Clock   hwclock.Clock
 	Options gen.Options
@@ -39,8 +41,10 @@ type task struct {
 	run, ticket string
 	rig         *timing.Rig
 	outbox      *outbox
-	endings     map[ending]func()
-	failed      error // before there was any record
+	endFuncs    map[endMode]func()
+	failed      error // why its records have no end
+	plan        string
+	loadEnd     time.Time // zero for a monitor
 }
 
 func (a *agent) find(ticket string) int {
@@ -67,7 +71,7 @@ func (a *agent) start(ctx context.Context, s start, mismatch error) {
 func (a *agent) begin(ctx context.Context, o *offer, s start) (err error) {
 	halted, abandoned := make(chan struct{}), make(chan struct{})
 	job := Job{
-		Plan: o.plan, Clock: o.rig.Keeper.Clock(),
+		Plan: o.plan, Clock: shift(o.rig.Keeper.Clock(), s.Shift),
 		Options: gen.Options{Version: a.Version, Node: a.Name, Halt: halted, Abandon: abandoned, Trigger: o.rig.Trigger()},
 		Monitor: gen.MonitorOptions{Node: a.Name, Version: a.Version, PID: a.SUTPID, Name: a.SUTName},
 	}
@@ -80,37 +84,49 @@ func (a *agent) begin(ctx context.Context, o *offer, s start) (err error) {
 	}
 	t := &task{run: o.Run, ticket: o.ticket, rig: o.rig}
 	dir := filepath.Join(a.Dir, now.Format("20060102-150405")+"-"+o.Run+"-"+o.ticket[:4])
-	t.outbox, err = newOutbox(dir, func(number int, record []byte) {
-		a.link.send(a.Name, topicRecords, numbered{t.ticket, number, record})
-	})
-	if err != nil {
+	if t.outbox, err = newOutbox(dir, a.sender(t)); err != nil {
 		return err
+	} else if err := a.saveClaim(dir, t); err != nil {
+		t.outbox.discard()
+		return fmt.Errorf("cannot store the run: %w; free some space in the agent's --dir", err)
 	}
 	var cancel context.CancelFunc
 	if job.Plan == nil {
 		ctx, cancel = context.WithTimeout(ctx, min(s.Until.Sub(now), 2*plan.MaxDuration))
-		t.endings = map[ending]func(){halt: cancel, stop: cancel, abandon: cancel}
+		t.endFuncs = map[endMode]func(){halt: cancel, stop: cancel, abandon: cancel}
 	} else {
 		ctx, cancel = context.WithCancel(ctx)
 		job.Plan.StartAt = s.At.Truncate(time.Second).UTC()
-		t.endings = map[ending]func(){
+		t.plan, t.loadEnd = link.Sanitize(o.Name), time.Now().Add(s.At.Sub(now)+job.Plan.Duration)
+		t.endFuncs = map[endMode]func(){
 			halt: sync.OnceFunc(func() { close(halted) }), stop: cancel,
 			abandon: sync.OnceFunc(func() { close(abandoned); cancel() }),
 		}
 	}
-	if len(a.tasks) == keptRuns {
-		a.forget(0)
-	}
 	o.cancel()
-	a.offer, a.busy, a.tasks = nil, t, append(a.tasks, t)
+	a.offer, a.busy = nil, t
+	a.keep(t)
 	a.announce()
-	a.tell("Run %s starts; its journal is in %s", t.run, dir)
+	a.logf("Run %s starts; its journal is in %s", t.run, dir)
 	go func() {
 		defer cancel()
 		err := a.perform(ctx, job, dir, t.outbox)
 		a.events <- func() { a.finish(t, err) }
 	}()
 	return nil
+}
+
+func (a *agent) sender(t *task) func(int, []byte) {
+	return func(number int, record []byte) {
+		a.link.Send(a.Name, topicRecords, numberedRecord{t.ticket, number, record})
+	}
+}
+
+func (a *agent) keep(t *task) {
+	if len(a.tasks) == keptRuns {
+		a.forget(0)
+	}
+	a.tasks = append(a.tasks, t)
 }
 
 func (a *agent) perform(ctx context.Context, job Job, dir string, out *outbox) (err error) {
@@ -128,14 +144,33 @@ func (a *agent) finish(t *task, err error) {
 	a.busy = nil
 	a.release(t.rig)
 	a.announce()
-	if written, _ := t.outbox.count(); written == 0 {
-		t.failed = cmp.Or(err, errors.New("the run gave no records"))
-		a.refuse(t.ticket, t.failed)
-	} else if err != nil {
-		a.tell("Run %s has ended: %s", t.run, err)
-	} else {
-		a.tell("Run %s has ended", t.run)
+	if !t.outbox.ended {
+		t.failed = cmp.Or(t.outbox.broken, err, errors.New("the run gave no end"))
+		a.tellFailure(t)
 	}
+	if err = cmp.Or(t.failed, err); err != nil {
+		a.logf("Run %s has ended: %s", t.run, err)
+	} else {
+		a.logf("Run %s has ended", t.run)
+	}
+}
+
+func (a *agent) tellFailure(t *task) {
+	written, _ := t.outbox.count()
+	a.link.Send(a.Name, topicReply, reply{Request: t.ticket, Refused: t.failed.Error(), Records: written})
+}
+
+// obey is for a controller of any version: a load must not go on for want of an upgrade.
+func (a *agent) obey(order stopOrder) {
+	if order.Boot == a.boot && order.After == a.stopped && link.CheckName("", order.Request) == nil {
+		a.stopped = order.Request
+		a.withdraw()
+		if a.busy != nil {
+			a.logf("Run %s is stopped by pulsegen fleet stop", a.busy.run)
+			a.busy.endFuncs[stop]()
+		}
+	}
+	a.announce()
 }
 
 func (a *agent) acknowledge(k ack) {
@@ -147,14 +182,15 @@ func (a *agent) acknowledge(k ack) {
 		return
 	}
 	t := a.tasks[i]
-	if end := t.endings[k.End]; end != nil {
+	if end := t.endFuncs[k.End]; end != nil {
 		end()
 	}
 	t.outbox.acknowledge(k.Next, time.Now())
 	if k.Done && t != a.busy {
 		a.forget(i)
+		a.announce()
 	} else if t.failed != nil {
-		a.refuse(t.ticket, t.failed)
+		a.tellFailure(t)
 	}
 }
 

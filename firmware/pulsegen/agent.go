@@ -1,14 +1,10 @@
 package main
 
 import (
-	"fmt"
-	"os"
-
 	"github.com/spf13/cobra"
 
 	"pulsegen/firmware/fleet"
 	"pulsegen/gen/plan"
-	"pulsegen/report/terminal"
 )
 
 func agentCommand() *cobra.Command {
@@ -18,11 +14,11 @@ func agentCommand() *cobra.Command {
 		Long: `Join a fleet, and make load or watch the server on its command.
 
 It serves until Ctrl-C, and outlasts any fault of the control broker. Without
---pps or --time-server, it takes its time from the controller.`,
+--pps, --gps or --time-server, it takes its time from the controller.`,
 		Example: `  pulsegen agent --control mqtt://127.0.0.1:1884 --no-auth --allow-target 127.0.0.1:1883`,
 		Args:    cobra.NoArgs,
 	}
-	agent := fleet.Agent{Version: version(), Tell: tell}
+	agent := fleet.Agent{Version: version(), Tell: printStatus}
 	addControl(command, &agent.Control)
 	flags := command.Flags()
 	flags.BoolVar(&agent.NoAuth, "no-auth", false, "do without a password or a certificate: whoever reaches the broker commands this agent")
@@ -32,11 +28,12 @@ It serves until Ctrl-C, and outlasts any fault of the control broker. Without
 	flags.StringVar((*string)(&agent.Role), "role", string(fleet.Load), "the `ROLE`: load, or monitor on the server's machine")
 	flags.StringVar(&agent.SUTName, "sut-name", "", "the `NAME` of the server's process")
 	flags.IntVar(&agent.SUTPID, "sut-pid", 0, "the `PID` of the server's process (default: found by the target's port)")
-	flags.IntVar(&agent.Capacity, "capacity", 0, "this agent's weight `N` when a load is shared (default: its --cores)")
+	flags.IntVar(&agent.Capacity, "capacity", 0, "this agent's weight `N` when a load is divided (default: its --cores)")
 	flags.StringVar(&agent.OfferDir, "offer-dir", "", "let plans read the files under this `DIR`")
 	flags.StringSliceVar(&agent.OfferEnv, "offer-env", nil, "let plans read the environment variables of these `NAMES`")
 	flags.IntVar(&agent.Cores, "cores", 1, "run an event loop on each of up to `N` cores")
 	given := addSettings(command, append(plan.ClockKeys(), "source")...)
+	flags.StringVar(&agent.PPSOut, "pps-out", "", "send a pulse each second on this `PIN`, to the --pps of every board and this one: a common time without GPS")
 	command.RunE = func(*cobra.Command, []string) error {
 		agent.Sources, agent.Clock = given["source"], map[string]string{}
 		for _, key := range plan.ClockKeys() {
@@ -45,6 +42,7 @@ It serves until Ctrl-C, and outlasts any fault of the control broker. Without
 			}
 		}
 		keepHeapSmall(&plan.Plan{Generator: plan.Generator{Driver: plan.Auto}})
+		outlastTerminal()
 		ctx, second := watchSignals()
 		ended := make(chan error, 1)
 		go func() { ended <- agent.Run(ctx) }()
@@ -61,6 +59,7 @@ It serves until Ctrl-C, and outlasts any fault of the control broker. Without
 func addControl(command *cobra.Command, c *fleet.Control) {
 	flags := command.Flags()
 	flags.SortFlags = false
+	addFleetDir(command)
 	flags.StringVar(&c.URL, "control", "", "the control broker's `URL`: mqtt:// or mqtts://")
 	flags.StringVar(&c.Fleet, "fleet", fleet.DefaultFleet, "the fleet's `NAME`")
 	flags.StringVar(&c.User, "control-user", "", "the user `NAME` at the control broker")
@@ -70,5 +69,3 @@ func addControl(command *cobra.Command, c *fleet.Control) {
 	flags.StringVar(&c.CertFile, "control-cert-file", "", "the `FILE` of the client certificate for the control broker")
 	flags.StringVar(&c.KeyFile, "control-key-file", "", "the `FILE` of that certificate's key (default: the certificate's)")
 }
-
-func tell(line string) { fmt.Fprintln(os.Stderr, terminal.Safe(line)) }

@@ -22,7 +22,8 @@ func calibrateCommand() *cobra.Command {
 		Long: `Measure what this machine can generate, and its timing noise.
 
 200 clients publish at QoS 1 to the built-in broker on loopback. The rate starts
-at 1,000 a second, and doubles every few seconds until it is not held.`,
+at 1,000 a second, and doubles every few seconds until it is not held. One
+rate is then repeated with --tick 0, to show what batching changes.`,
 		Args: cobra.NoArgs,
 	}
 	given := addSettings(command, "driver", "cores", "tick")
@@ -33,7 +34,8 @@ at 1,000 a second, and doubles every few seconds until it is not held.`,
 			return errors.New("--max-rate is out of range; use a value from 1000 to 10000000")
 		}
 		flags := plan.Flags{"clients": {"200"}, "total_rate": {"1000"}, "duration": {"2s"}, "timeout": {"1s"}}
-		if maps.Copy(flags, given); len(given["driver"]) > 0 && given["driver"][0] == string(plan.Paho) {
+		maps.Copy(flags, given)
+		if len(given["driver"]) > 0 && given["driver"][0] == string(plan.Paho) {
 			flags["mqtt_version"] = []string{"5"}
 		}
 		p, err := plan.Resolve(plan.Source{}, flags)
@@ -48,7 +50,7 @@ at 1,000 a second, and doubles every few seconds until it is not held.`,
 func runCalibration(p *plan.Plan, highest pace.Rate, asJSON bool) error {
 	ctx, abandon := watchSignals()
 	options := gen.Options{Version: version(), Abandon: abandon}
-	stopBroker, err := provideBroker(p, &options)
+	stopBroker, err := startBuiltInServer(p, &options)
 	if err != nil {
 		return err
 	}
@@ -57,9 +59,5 @@ func runCalibration(p *plan.Plan, highest pace.Rate, asJSON bool) error {
 	if err != nil {
 		return exit{statusInconclusive, err}
 	}
-	if asJSON {
-		return printJSON(os.Stdout, result)
-	}
-	_, err = fmt.Print(result)
-	return err
+	return printAs(asJSON, result)
 }

@@ -8,8 +8,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"pulsegen/gen"
-	"pulsegen/report"
+	"pulsegen/gen/plan"
+	"pulsegen/report/record"
 	"pulsegen/report/terminal"
+	"pulsegen/report/units"
 )
 
 func checkCommand() *cobra.Command {
@@ -21,7 +23,7 @@ func checkCommand() *cobra.Command {
 It takes the arguments of run, and prints a plan file with every default spelt out.
 The exit status is 2 if the plan is wrong, or does not fit this machine.`,
 	}
-	for _, name := range []string{"out", "prometheus"} {
+	for _, name := range []string{"out", "prometheus", "web"} {
 		command.Flags().String(name, "", "ignored, so that run's command line can be checked")
 		command.Flags().Lookup(name).Hidden = true
 	}
@@ -32,11 +34,11 @@ The exit status is 2 if the plan is wrong, or does not fit this machine.`,
 		if err != nil {
 			return err
 		}
-		needs := gen.NeedsOf(p)
+		text, needs := plan.Print(p, plan.PrintOptions{Defaults: true}), gen.NeedsOf(p)
 		if *asJSON {
-			err = printJSON(os.Stdout, map[string]any{"plan": p.TOML(), "needs": needs})
+			err = printJSON(os.Stdout, map[string]any{"plan": text, "needs": needs})
 		} else {
-			_, err = fmt.Print(p.TOML(), "\n", describeNeeds(&needs))
+			_, err = fmt.Print(text, "\n", describeNeeds(&needs))
 		}
 		if err != nil {
 			return err
@@ -49,14 +51,14 @@ The exit status is 2 if the plan is wrong, or does not fit this machine.`,
 // describeNeeds writes comments, so that the whole output is still a plan.
 func describeNeeds(n *gen.Needs) string {
 	var b strings.Builder
-	fmt.Fprintf(&b, "# Clients: %s\n", report.Thousands(int64(n.Clients)))
-	for _, op := range report.Operations() {
+	fmt.Fprintf(&b, "# Clients: %s\n", units.Thousands(int64(n.Clients)))
+	for _, op := range record.Operations() {
 		if rate, planned := n.Rates[op]; planned {
-			fmt.Fprintf(&b, "# Load:    %s %s operations, at %s\n", report.Thousands(n.Operations[op]), op, rate)
+			fmt.Fprintf(&b, "# Load:    %s %s operations, at %s\n", units.Thousands(n.Operations[op]), op, rate)
 		}
 	}
 	fmt.Fprintf(&b, "# Needs:   %s file descriptors, %s local ports, about %s of memory, and %s in the kernel\n",
-		report.Thousands(int64(n.Descriptors)), report.Thousands(int64(n.Connections)), n.Memory, n.KernelMemory)
+		units.Thousands(int64(n.Descriptors)), units.Thousands(int64(n.Connections)), n.Memory, n.KernelMemory)
 	for _, warning := range n.Warnings {
 		fmt.Fprintf(&b, "# Warning: %s\n", terminal.Safe(warning))
 	}

@@ -5,28 +5,27 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
-	"time"
 
 	"github.com/spf13/cobra"
 
+	"pulsegen/firmware/internal/clockstatus"
 	"pulsegen/gen/plan"
 	"pulsegen/gen/timing"
 	"pulsegen/hwclock"
-	"pulsegen/report/terminal"
 )
 
 func clockCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "clock",
-		Short: "Show how good the clock is, and check the wiring of its pulse",
-		Long: `Show how good the clock is, and check the wiring of its pulse.
+		Short: "Show how good the clock is, and check the wiring of its pulse and its GPS receiver",
+		Long: `Show how good the clock is, and check the wiring of its pulse and its GPS receiver.
 
 It ends at Ctrl-C, or after --duration. It never sets the system's clock.
 
 Exit status: 0 locked, or only the system's clock was shown, or a replay was read;
 2 bad usage, or a pin or a file that cannot be opened; 3 no lock, or a requirement not met.`,
 		Example: `  pulsegen clock --pps GPIO18 --record edges.txt
+  pulsegen clock --pps GPIO18 --gps /dev/serial0
   pulsegen clock --replay edges.txt --json`,
 		Args: cobra.NoArgs,
 	}
@@ -44,11 +43,11 @@ Exit status: 0 locked, or only the system's clock was shown, or a replay was rea
 			if len(given) > 0 || *record != "" {
 				return errors.New("--replay takes everything from its file; leave out every other flag but --json")
 			}
-			result, err := replayEdges(*replay)
+			last, err := clockstatus.Replay(*replay)
 			if err != nil {
 				return err
 			}
-			return result.print(*asJSON)
+			return printAs(*asJSON, last)
 		}
 		p, err := plan.Resolve(plan.Source{}, given)
 		if err != nil {
@@ -70,46 +69,26 @@ Exit status: 0 locked, or only the system's clock was shown, or a replay was rea
 
 func showClock(ctx context.Context, c plan.Clock, recordPath string, asJSON bool) (err error) {
 	var options timing.Options
-	var edges *edgeFile
+	var edges *clockstatus.Recording
 	if recordPath != "" {
-		if edges, err = createEdgeFile(recordPath); err != nil {
+		if edges, err = clockstatus.Record(recordPath); err != nil {
 			return err
 		}
-		options.Record = edges.add
+		options.Record = edges.Add
 	}
 	rig, err := timing.Open(c, options)
 	if err != nil {
-		edges.discard()
+		edges.Discard()
 		return err
 	}
-	followClock(ctx, rig.Keeper)
+	clockstatus.Follow(ctx, rig.Keeper)
 	last, unmet := rig.Keeper.Reading(), rig.Check()
-	if (c.PPS != "" || c.TimeServer != "") && last.State != hwclock.Locked {
+	if (c.PPS != "" || c.GPS != "" || c.TimeServer != "") && last.State != hwclock.Locked {
 		unmet = fmt.Errorf("the clock has no lock on %s: %s", last.Source, cmp.Or(last.Problem, "give it more time"))
 	}
-	complain(rig.Close())
-	if err := errors.Join(unmet, edges.close(), resultOfReading(last).print(asJSON)); err != nil {
+	printError(rig.Close())
+	if err := errors.Join(unmet, edges.Close(), printAs(asJSON, clockstatus.Of(last))); err != nil {
 		return exit{statusInconclusive, err}
 	}
 	return nil
-}
-
-// followClock shows a reading each second, and each problem when it comes up.
-func followClock(ctx context.Context, keeper *hwclock.Keeper) {
-	line, ticker := terminal.NewLine(os.Stderr), time.NewTicker(time.Second)
-	defer ticker.Stop()
-	defer line.Clear()
-	for said := ""; ctx.Err() == nil; {
-		reading := keeper.Reading()
-		if reading.Problem != said && reading.Problem != "" {
-			line.Clear()
-			fmt.Fprintln(os.Stderr, "Problem:", terminal.Safe(reading.Problem))
-		}
-		said = reading.Problem
-		line.Show(resultOfReading(reading).line())
-		select {
-		case <-ctx.Done():
-		case <-ticker.C:
-		}
-	}
 }

@@ -16,11 +16,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/compare"
 	"pulsegen/report/journal"
 	"pulsegen/report/render"
+	"pulsegen/report/result"
 	"pulsegen/report/terminal"
+	"pulsegen/report/units"
 )
 
 func compareCommand() *cobra.Command {
@@ -44,7 +45,7 @@ and 3 if a result is inconclusive or lacks a figure that is judged.`,
 	}
 	command.Flags().SortFlags = false
 	out := command.Flags().String("out", "", "the page's `FILE`, or a folder for compare.html (default: a new file in results/)")
-	tolerance := command.Flags().String("max-regression", "", "fail if a figure is worse than the first result's by more than this `SHARE`, such as 10%")
+	tolerance := command.Flags().String("max-regression", "", "fail if a figure is worse than the first result's by more than this `PERCENT`, such as 10%")
 	metrics := command.Flags().StringSlice("metric", nil, "show the metrics with these `NAME,...` too, and judge only them")
 	asJSON := command.Flags().Bool("json", false, "print JSON instead of the tables")
 	command.RunE = func(_ *cobra.Command, args []string) error {
@@ -59,9 +60,9 @@ and 3 if a result is inconclusive or lacks a figure that is judged.`,
 			}
 		}
 		c := render.Compare(results, options)
-		aside := os.Stdout
+		notes := os.Stdout
 		if *asJSON {
-			err, aside = printJSON(os.Stdout, c), os.Stderr
+			err, notes = printJSON(os.Stdout, c), os.Stderr
 		} else {
 			err = terminal.WriteComparison(os.Stdout, c)
 		}
@@ -69,8 +70,8 @@ and 3 if a result is inconclusive or lacks a figure that is judged.`,
 		if err = errors.Join(err, saveErr); err != nil {
 			return err
 		}
-		_, _ = fmt.Fprintf(aside, "\nThe page is %s\n", terminal.Safe(path))
-		return exit{status: verdictStatus[cmp.Or(c.Verdict, report.Pass)]}
+		_, _ = fmt.Fprintf(notes, "\nThe page is %s\n", terminal.Safe(path))
+		return exit{status: verdictStatus[cmp.Or(c.Verdict, result.Pass)]}
 	}
 	return command
 }
@@ -78,21 +79,22 @@ and 3 if a result is inconclusive or lacks a figure that is judged.`,
 func compareOptions(tolerance string, metrics []string) (options compare.Options, _ error) {
 	if tolerance != "" {
 		number, isPercent := strings.CutSuffix(strings.TrimSpace(tolerance), "%")
-		share, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
-		if err != nil || !(share >= 0) || math.IsInf(share, 0) || !isPercent && share > 0 && share < 1 {
+		percent, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+		if err != nil || !(percent >= 0) || math.IsInf(percent, 0) || !isPercent && percent > 0 && percent < 1 {
 			return options, fmt.Errorf("--max-regression takes a percentage, and got %.40q; write it as in 10%%", tolerance)
 		}
-		options.Tolerance = new(report.Percent(share))
+		options.Tolerance = new(units.Percent(percent))
 	}
 	var known []string
-	for _, metric := range report.Metrics() {
+	for _, metric := range result.Metrics() {
 		known = append(known, string(metric))
 	}
 	for _, name := range metrics {
-		if name = strings.ToLower(strings.TrimSpace(name)); !slices.Contains(known, name) {
+		name = strings.ToLower(strings.TrimSpace(name))
+		if !slices.Contains(known, name) {
 			return options, fmt.Errorf("there is no metric %.60q; try one such as %s", name, cmp.Or(plan.Nearest(name, known), "publish.delay.p99"))
 		}
-		options.Metrics = append(options.Metrics, report.Metric(name))
+		options.Metrics = append(options.Metrics, result.Metric(name))
 	}
 	return options, nil
 }

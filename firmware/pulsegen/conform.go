@@ -5,18 +5,22 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net"
 	"os"
 	"path/filepath"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"pulsegen/firmware/internal/builtin"
+	"pulsegen/firmware/internal/newfile"
 	"pulsegen/gen"
 	"pulsegen/gen/conform"
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/conformance"
 	"pulsegen/report/journal"
+	"pulsegen/report/result"
 	"pulsegen/report/terminal"
 )
 
@@ -63,7 +67,7 @@ func addSuiteFlags(command *cobra.Command) *suiteFlags {
 func (f *suiteFlags) complete(patterns []string) (err error) {
 	f.Only = append(f.Only, patterns...)
 	if f.out == "" {
-		f.out = freePath(journal.DefaultDir(time.Now(), "conformance"), "", conformance.Holds)
+		f.out = newfile.FreePath(journal.DefaultDir(time.Now(), "conformance"), "", conformance.Holds)
 	} else if conformance.Holds(f.out) {
 		return journal.ErrTaken(f.out)
 	}
@@ -73,15 +77,6 @@ func (f *suiteFlags) complete(patterns []string) (err error) {
 	return err
 }
 
-// freePath numbers a name until it is not taken.
-func freePath(stem, extension string, taken func(string) bool) string {
-	free := stem + extension
-	for n := 2; taken(free); n++ {
-		free = fmt.Sprint(stem, "-", n, extension)
-	}
-	return free
-}
-
 // show stores and prints a suite's report, and returns its exit status. Without one, err says why.
 func (f *suiteFlags) show(r *conformance.Report, err error) error {
 	if errors.Is(err, conform.ErrNoAccess) {
@@ -89,15 +84,15 @@ func (f *suiteFlags) show(r *conformance.Report, err error) error {
 	} else if err != nil {
 		return err
 	}
-	write, aside := conformance.WriteText, os.Stdout
+	write, notes := conformance.WriteText, os.Stdout
 	if f.asJSON {
-		write, aside = conformance.WriteJSON, os.Stderr
+		write, notes = conformance.WriteJSON, os.Stderr
 	}
 	storeErr, printErr := conformance.Save(f.out, r), write(os.Stdout, r)
 	if storeErr == nil {
-		_, _ = fmt.Fprintf(aside, "\nIts report is %s\n", terminal.Safe(filepath.Join(f.out, conformance.PageFile)))
+		_, _ = fmt.Fprintf(notes, "\nIts report is %s\n", terminal.Safe(filepath.Join(f.out, conformance.PageFile)))
 	}
-	return exit{verdictStatus[report.Verdict(r.Verdict)], errors.Join(storeErr, printErr)}
+	return exit{verdictStatus[result.Verdict(r.Verdict)], errors.Join(storeErr, printErr)}
 }
 
 func conformBrokerCommand() *cobra.Command {
@@ -124,9 +119,7 @@ Exit status: 0 pass, 1 a purpose failed, 2 bad usage, 3 inconclusive or no acces
 		}
 		purposes, err := conform.BrokerPurposes(f.Options)
 		if err != nil || *list {
-			for _, p := range purposes {
-				fmt.Printf("%-34s %s\n", p.ID, p.Objective)
-			}
+			printPurposes(purposes)
 			return err
 		}
 		p, err := plan.Resolve(plan.Source{}, given)
@@ -136,7 +129,7 @@ Exit status: 0 pass, 1 a purpose failed, 2 bad usage, 3 inconclusive or no acces
 			return errors.New("the suite tests one broker; give --target once")
 		}
 		var options gen.Options
-		stop, err := provideBroker(p, &options)
+		stop, err := startBuiltInServer(p, &options)
 		if err != nil {
 			return err
 		}
@@ -153,7 +146,8 @@ func conformFirst(ctx context.Context, p *plan.Plan, builtIn plan.Target, dir st
 	if !p.Conformance.First {
 		return dir, nil
 	}
-	if dir = cmp.Or(dir, journal.DefaultDir(time.Now(), p.Name)); !p.IsCampaign() && journal.Holds(dir) {
+	dir = cmp.Or(dir, journal.DefaultDir(time.Now(), p.Name))
+	if !p.IsCampaign() && journal.Holds(dir) {
 		return dir, journal.ErrTaken(dir)
 	}
 	one, targets := *p, p.Targets()
@@ -161,22 +155,88 @@ func conformFirst(ctx context.Context, p *plan.Plan, builtIn plan.Target, dir st
 		targets = []plan.Target{builtIn}
 	}
 	for _, one.Target = range targets {
-		f := suiteFlags{pics: p.Conformance.PICS, asJSON: asJSON, out: freePath(filepath.Join(dir, "conformance"), "", conformance.Holds)}
+		f := suiteFlags{pics: p.Conformance.PICS, asJSON: asJSON, out: newfile.FreePath(filepath.Join(dir, "conformance"), "", conformance.Holds)}
 		f.Version, f.Skip = version(), p.Conformance.Skip
 		if err := f.complete(nil); err != nil {
 			return dir, err
 		}
-		tell("Testing the conformance of " + one.Target.String())
+		printStatus("Testing the conformance of " + one.Target.String())
 		r, err := conform.Broker(ctx, &one, f.Options)
 		if err != nil {
 			return dir, f.show(r, err)
 		} else if r.Verdict != conformance.Pass {
-			defer tell("There is no load, as conformance comes first; conformance_skip sets purposes aside")
+			defer printStatus("There is no load, as conformance comes first; conformance_skip sets purposes aside")
 			return dir, f.show(r, nil)
 		} else if err := conformance.Save(f.out, r); err != nil {
 			return dir, err
 		}
-		tell(fmt.Sprintf("It passes %d purposes; see %s", r.Counts[conformance.Pass], filepath.Join(f.out, conformance.PageFile)))
+		printStatus(fmt.Sprintf("It passes %d purposes; see %s", r.Counts[conformance.Pass], filepath.Join(f.out, conformance.PageFile)))
 	}
 	return dir, nil
+}
+
+func printPurposes(purposes []conformance.Result) {
+	for _, p := range purposes {
+		fmt.Printf("%-34s %s\n", p.ID, p.Objective)
+	}
+}
+
+func conformClientCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:   "client [PATTERN...]",
+		Short: "Test a client against the 41 test purposes",
+		Long: `Test a client against the 41 test purposes, or those that match a PATTERN.
+
+pulsegen plays the broker. It starts the client with the command templates of
+--client or, without them, tells you what to make the client do, and waits.
+It sends the client a malformed packet. A template file runs programs: read one
+that is not yours first.
+
+Exit status: 0 pass, 1 a purpose failed, 2 bad usage, 3 inconclusive or no client.`,
+		Example: `  pulsegen conform client --client mosquitto
+  pulsegen conform client --print mosquitto > mine.toml
+  pulsegen conform client --client mine.toml PUBLISH
+  pulsegen conform client --listen 1883 CONNECT_00*`,
+	}
+	var o conform.ClientOptions
+	f, flags, names := addSuiteFlags(command), command.Flags(), strings.Join(conform.TemplateNames(), " or ")
+	client := flags.String("client", "", "the `FILE` of command templates, or "+names+" (default: a person works the client)")
+	toPrint := flags.String("print", "", "only print the built-in templates of this `NAME`: "+names)
+	list := flags.Bool("list", false, "only list the purposes")
+	flags.StringVar(&o.Listen, "listen", "", "listen on `HOST:PORT` (default: on loopback, at 1883 for a person and at any free port for templates)")
+	flags.Var(newTimeFlag(&o.Wait, 0), "wait", "wait this `TIME` for the client to do as it is told (default: 10s, or 2min for a person)")
+	flags.Lookup("wait").DefValue = ""
+	command.RunE = func(_ *cobra.Command, args []string) error {
+		if flags.Changed("print") {
+			text, found := conform.TemplateText(*toPrint)
+			if !found {
+				return fmt.Errorf("there are no built-in templates %.40q; write %s", *toPrint, names)
+			}
+			_, err := os.Stdout.Write(text)
+			return err
+		}
+		if err := f.complete(args); err != nil {
+			return err
+		}
+		purposes, err := conform.ClientPurposes(f.Options)
+		if err != nil || *list {
+			printPurposes(purposes)
+			return err
+		}
+		o.Options, o.Tell = f.Options, printStatus
+		if !flags.Changed("client") {
+			o.Progress = func(r conformance.Result) { o.Tell("  " + string(r.Verdict)) }
+		} else if o.Templates, err = conform.ReadTemplates(*client); err != nil {
+			return err
+		}
+		if o.Listen != "" {
+			o.Listen = builtin.OnLoopbackIfBare(builtin.WithoutMQTTScheme(o.Listen))
+			if _, _, err := net.SplitHostPort(o.Listen); err != nil || strings.Contains(o.Listen, "@") {
+				return fmt.Errorf("--listen takes HOST:PORT, or a port alone")
+			}
+		}
+		ctx, _ := watchSignals()
+		return f.show(conform.Client(ctx, o))
+	}
+	return command
 }

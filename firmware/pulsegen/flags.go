@@ -38,7 +38,10 @@ func (f settingFlag) Set(text string) error {
 }
 
 // accessKeys are the settings that say where a broker is, and how to get in.
-var accessKeys = []string{"target", "user", "password", "password_file", "password_env", "ca_file", "server_name", "cert_file", "key_file", "insecure"}
+var accessKeys = []string{
+	"target", "user", "password", "password_file", "password_env", "ca_file", "server_name", "cert_file", "key_file", "insecure",
+	"key_password_file", "pin_sha256", "tls_legacy", "alpn", "header", "header_file",
+}
 
 // addSettings gives a command a flag for each of the keys, or for all settings
 // if there are no keys. The Flags fill as the command line is parsed.
@@ -59,12 +62,16 @@ func addSettings(command *cobra.Command, keys ...string) plan.Flags {
 // takePlan makes a command accept one plan, and returns how to resolve it, and its flags.
 func takePlan(command *cobra.Command) (func(args []string) (*plan.Plan, error), plan.Flags) {
 	flags := addSettings(command)
+	command.SetUsageFunc(groupedUsage)
 	command.ValidArgsFunction = cobra.FixedCompletions(configs.Names(), cobra.ShellCompDirectiveDefault)
 	command.Args = func(_ *cobra.Command, args []string) error {
 		// The extra words are not repeated: they may be part of a password.
-		if slices.Contains(args, "true") || slices.Contains(args, "false") {
+		switch {
+		case slices.Contains(args, "true") || slices.Contains(args, "false"):
 			return errors.New("a switch takes its value after =, as in --reconnect=false")
-		} else if len(args) > 1 {
+		case len(args) > 0 && slices.ContainsFunc(flags["header"], func(text string) bool { return strings.HasSuffix(text, ":") }):
+			return errors.New("a header is one word; put it in quotes, as in --header 'Name: value'")
+		case len(args) > 1:
 			return fmt.Errorf("%s takes one plan, and got %d words; put a value that has spaces in quotes", command.Name(), len(args))
 		}
 		return nil

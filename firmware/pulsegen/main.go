@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"runtime"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -37,6 +38,7 @@ type exit struct {
 func (e exit) Error() string { return fmt.Sprint(e.cause) }
 
 func main() {
+	runtime.MemProfileRate = 0 // nothing reads the profile
 	root := &cobra.Command{
 		Use:   "pulsegen",
 		Short: "Put MQTT or CoAP load on a server, time every operation, and say whether it passed",
@@ -48,7 +50,11 @@ func main() {
 		SilenceUsage:  true,
 	}
 	cobra.EnableCommandSorting = false
-	root.AddCommand(runCommand(), checkCommand(), plansCommand(), reportCommand(), compareCommand(), mergeCommand(), conformCommand(), smcCommand(), agentCommand(), fleetCommand(), serveCommand(), calibrateCommand(), clockCommand(), monitorCommand(), versionCommand())
+	root.AddCommand(runCommand())
+	// The flags of the other commands would stay in a run's memory.
+	if len(os.Args) < 2 || os.Args[1] != "run" || os.Getpid() == 1 {
+		root.AddCommand(checkCommand(), plansCommand(), learnCommand(), reportCommand(), compareCommand(), mergeCommand(), cleanCommand(), conformCommand(), smcCommand(), agentCommand(), fleetCommand(), webCommand(), serveCommand(), calibrateCommand(), clockCommand(), monitorCommand(), versionCommand())
+	}
 	root.SetFlagErrorFunc(explainFlag)
 
 	boot.Serve(boot.Program{Version: version(), Flags: func(name string) (names []string) {
@@ -64,15 +70,15 @@ func main() {
 	} else if err != nil {
 		code = statusUsage
 	}
-	complain(err)
+	printError(err)
 	os.Exit(int(code))
 }
 
-// complain prints each error on a line of its own.
-func complain(err error) {
+// printError prints each error on a line of its own.
+func printError(err error) {
 	if many, ok := err.(interface{ Unwrap() []error }); ok {
 		for _, one := range many.Unwrap() {
-			complain(one)
+			printError(one)
 		}
 	} else if problem, ok := errors.AsType[plan.Problem](err); ok {
 		fmt.Fprintln(os.Stderr, "pulsegen:", terminal.Safe(problem.Error()))
@@ -87,3 +93,16 @@ func printJSON(w io.Writer, value any) error {
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(value)
 }
+
+// printAs prints a value as JSON, or else as its text.
+func printAs(asJSON bool, value fmt.Stringer) error {
+	if asJSON {
+		return printJSON(os.Stdout, value)
+	}
+	_, err := fmt.Print(value)
+	return err
+}
+
+func printStatus(line string) { fmt.Fprintln(os.Stderr, wipe()+terminal.Safe(line)) }
+
+func wipe() string { return terminal.Wipe(os.Stderr) }

@@ -16,8 +16,8 @@ import (
 	"pulsegen/gen/timing"
 	"pulsegen/report"
 	"pulsegen/report/journal"
+	"pulsegen/report/result"
 	"pulsegen/report/terminal"
-	"pulsegen/report/usage"
 )
 
 func monitorCommand() *cobra.Command {
@@ -72,8 +72,8 @@ func monitor(p *plan.Plan, options gen.MonitorOptions, dir string) error {
 	if err != nil {
 		return err
 	}
-	defer func() { complain(rig.Close()) }()
-	clock, err := rig.Await(ctx, func(line string) { fmt.Fprintln(os.Stderr, terminal.Safe(line)) })
+	defer func() { printError(rig.Close()) }()
+	clock, err := rig.Await(ctx, printStatus)
 	if err != nil {
 		return exit{statusInconclusive, err}
 	}
@@ -84,7 +84,6 @@ func monitor(p *plan.Plan, options gen.MonitorOptions, dir string) error {
 	}
 	folder := &journal.Folder{Dir: dir}
 	watchErr := gen.Monitor(ctx, options, clock, report.Sinks{folder, announcer{}})
-	usage.Shed() // summing up needs other pages than watching did
 	summary, storeErr := folder.Finish()
 	if summary == nil {
 		return watchErr
@@ -109,9 +108,9 @@ func (announcer) Write(r report.Record) error {
 	return nil
 }
 
-func printUsage(s *report.Summary) {
+func printUsage(s *result.Summary) {
 	fmt.Printf("%s, for %.0f s\n", terminal.Safe(s.Run.Node), s.Load)
-	line := func(name string, r *report.ResourceSummary) {
+	line := func(name string, r *result.ResourceSummary) {
 		if r == nil {
 			fmt.Printf("  %-8s not measured\n", name)
 			return

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
 	"pulsegen/report/render"
 )
 
@@ -37,7 +37,7 @@ Exit status: 0 if the files were made, whatever the verdict, and otherwise 2.`,
 	}
 	command.Flags().SortFlags = false
 	asJSON := command.Flags().Bool("json", false, "print summary.json instead of the tables")
-	var about report.About
+	var about record.About
 	settings := plan.Settings()
 	for _, field := range about.Fields() {
 		s := settings[slices.IndexFunc(settings, func(s plan.Setting) bool { return s.Key == field.Key })]

@@ -20,6 +20,7 @@ import (
 	"pulsegen/report"
 	"pulsegen/report/journal"
 	"pulsegen/report/render"
+	"pulsegen/report/result"
 	"pulsegen/report/terminal"
 )
 
@@ -43,7 +44,7 @@ Exit status: 0 pass, 1 fail, 2 bad usage or plan, 3 inconclusive.`,
 	}
 	out := command.Flags().String("out", "", "the result folder `DIR` (default: a new one in results/)")
 	asJSON := command.Flags().Bool("json", false, "print summary.json instead of the tables")
-	metrics := addMetricsFlag(command)
+	metrics, web := addMetricsFlag(command), addWebFlag(command)
 	resolve, flags := takePlan(command)
 	command.RunE = func(_ *cobra.Command, args []string) error {
 		p, err := resolve(args)
@@ -55,60 +56,93 @@ Exit status: 0 pass, 1 fail, 2 bad usage or plan, 3 inconclusive.`,
 			return err
 		}
 		defer stop()
-		return run(p, repeatCommand(args, flags, *metrics), live, *out, *asJSON)
+		page, err := serveLivePage(*web, p.Name, &live)
+		if err != nil {
+			return err
+		}
+		return run(p, repeatCommand(args, flags, *metrics), live, output{*out, *asJSON, page})
 	}
 	return command
 }
 
-func run(p *plan.Plan, command string, live report.Sinks, dir string, asJSON bool) error {
-	keepHeapSmall(p)
+// output says where a result goes.
+type output struct {
+	dir    string
+	asJSON bool
+	page   *livePage
+}
+
+// runner makes one run.
+type runner = func(context.Context, *plan.Plan, report.Sink) error
+
+func run(p *plan.Plan, command string, live report.Sinks, to output) error {
 	ctx, abandon := watchSignals()
 	rig, err := timing.Open(p.Clock, timing.Options{})
 	if err != nil {
 		return err
 	}
-	defer func() { complain(rig.Close()) }()
+	defer func() { printError(rig.Close()) }()
 	options := gen.Options{Version: version(), Command: command, Abandon: abandon, Trigger: rig.Trigger()}
-	stopBroker, err := provideBroker(p, &options)
+	stopBroker, err := startBuiltInServer(p, &options)
 	if err != nil {
 		return err
 	}
 	defer stopBroker()
-	if dir, err = conformFirst(ctx, p, options.BuiltIn.Target, dir, asJSON); err != nil {
+	if to.dir, err = conformFirst(ctx, p, options.BuiltIn.Target, to.dir, to.asJSON); err != nil {
 		return err
 	}
-
 	once := func(ctx context.Context, p *plan.Plan, sink report.Sink) error {
-		clock, err := rig.Await(ctx, tell)
+		return runHere(rig, report.Sinks{live, terminal.NewProgress(os.Stderr)}, options)(ctx, p, sink)
+	}
+	return execute(ctx, p, once, fitsHere, to)
+}
+
+func fitsHere(p *plan.Plan) error {
+	needs := gen.NeedsOf(p)
+	return needs.Check()
+}
+
+// runHere makes runs on this machine, and gives their records to live too.
+func runHere(rig *timing.Rig, live report.Sink, options gen.Options) runner {
+	return func(ctx context.Context, p *plan.Plan, sink report.Sink) error {
+		clock, err := rig.Await(ctx, printStatus)
 		if err != nil {
 			return exit{statusInconclusive, err}
 		}
 		if left := p.StartAt.Sub(clock.Now().Time()); left > p.WarmUp && left <= plan.MaxDuration {
-			tell(fmt.Sprintf("The load begins at %s, in %s", p.StartAt.Format(time.RFC3339), left.Round(time.Second)))
+			printStatus(fmt.Sprintf("The load begins at %s, in %s", p.StartAt.Format(time.RFC3339), left.Round(time.Second)))
 		}
-		return gen.Run(ctx, p, clock, report.Sinks{sink, live, terminal.NewProgress(os.Stderr)}, options)
+		defer keepHeapSmall(p)()
+		return gen.Run(ctx, p, clock, report.Sinks{sink, live}, options)
 	}
-	return carryOut(ctx, p, once, func(p *plan.Plan) error { needs := gen.NeedsOf(p); return needs.Check() }, dir, asJSON)
 }
 
-// carryOut makes p's run or its campaign with once, and stores and shows the result.
-func carryOut(ctx context.Context, p *plan.Plan, once func(context.Context, *plan.Plan, report.Sink) error, fits func(*plan.Plan) error, dir string, asJSON bool) error {
+// execute carries p out, and shows the result.
+func execute(ctx context.Context, p *plan.Plan, once runner, fits func(*plan.Plan) error, to output) error {
 	defer context.AfterFunc(ctx, func() {
-		fmt.Fprintln(os.Stderr, "\nStopping, once the last answers are in. Ctrl-C again does not wait.")
+		fmt.Fprintln(os.Stderr, wipe()+"\nStopping, once the last answers are in. Ctrl-C again does not wait.")
 	})()
+	summary, dir, err := carryOut(ctx, p, once, fits, to.dir)
+	defer to.page.finish(summary, dir, err)
+	fmt.Fprint(os.Stderr, wipe())
+	return show(summary, dir, to.asJSON, err)
+}
+
+// carryOut makes p's run or its campaign with once, and stores the result. It returns the folder too, which it names if dir is empty.
+func carryOut(ctx context.Context, p *plan.Plan, once runner, fits func(*plan.Plan) error, dir string) (*result.Summary, string, error) {
 	if p.IsCampaign() {
 		dir = cmp.Or(dir, journal.DefaultDir(time.Now(), p.Name))
-		summary, err := campaign.Run(ctx, p, campaign.Options{Dir: dir, Run: once, Fits: fits, Tell: tell})
-		return show(summary, dir, asJSON, err)
+		summary, err := campaign.Run(ctx, p, campaign.Options{Dir: dir, Run: once, Fits: fits, Tell: printStatus})
+		return summary, dir, err
 	}
 	folder := &journal.Folder{Dir: dir, Build: render.Rebuild}
 	runErr := once(ctx, p, folder)
 	summary, storeErr := folder.Finish()
-	return show(summary, folder.Dir, asJSON, cmp.Or(runErr, storeErr))
+	return summary, folder.Dir, cmp.Or(runErr, storeErr)
 }
 
 // show prints a result, and returns its exit status. Without a summary, err says why nothing was run.
-func show(s *report.Summary, dir string, asJSON bool, err error) error {
+func show(s *result.Summary, dir string, asJSON bool, err error) error {
 	if s == nil {
 		return err
 	}
@@ -116,29 +150,35 @@ func show(s *report.Summary, dir string, asJSON bool, err error) error {
 	return exit{verdictStatus[s.Verdict], errors.Join(err, printErr)}
 }
 
-func printResult(s *report.Summary, dir string, asJSON, stored bool) error {
-	write, aside := terminal.WriteSummary, os.Stdout
+func printResult(s *result.Summary, dir string, asJSON, stored bool) error {
+	write, notes := terminal.WriteSummary, os.Stdout
 	if asJSON {
-		write, aside = journal.EncodeSummary, os.Stderr
+		write, notes = journal.EncodeSummary, os.Stderr
 	} else if s.Campaign != nil {
 		write = terminal.WriteCampaign
 	}
 	err := write(os.Stdout, s)
 	if stored {
-		_, _ = fmt.Fprintf(aside, "\nThe result is in %s\nIts report is %s\n", terminal.Safe(dir), terminal.Safe(filepath.Join(dir, render.PageFile)))
+		_, _ = fmt.Fprintf(notes, "\nThe result is in %s\nIts report is %s\n", terminal.Safe(dir), terminal.Safe(filepath.Join(dir, render.PageFile)))
 	}
 	if s.Campaign != nil && !s.Campaign.Finished {
-		_, _ = fmt.Fprintf(aside, "To go on with the campaign, give the command that began it, with --out %s\n", terminal.Safe(dir))
+		_, _ = fmt.Fprintf(notes, "To go on with the campaign, give the command that began it, with --out %s\n", terminal.Safe(dir))
 	}
 	return err
 }
 
 // keepHeapSmall collects garbage sooner where there is so little that it costs nothing.
-func keepHeapSmall(p *plan.Plan) {
+func keepHeapSmall(p *plan.Plan) (restore func()) {
 	onEventLoop := runtime.GOOS == "linux" && (p.Generator.Driver == plan.Auto || p.Generator.Driver == plan.Epoll)
-	if onEventLoop && os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(40)
+	if !onEventLoop || os.Getenv("GOGC") != "" {
+		return func() {}
 	}
+	percent := 10
+	if p.Target.Secure() || p.Target.WebSocket() { // handshakes leave much of it
+		percent = 40
+	}
+	before := debug.SetGCPercent(percent)
+	return func() { debug.SetGCPercent(before) }
 }
 
-var verdictStatus = map[report.Verdict]status{report.Pass: statusPass, report.Fail: statusFail, report.Inconclusive: statusInconclusive}
+var verdictStatus = map[result.Verdict]status{result.Pass: statusPass, result.Fail: statusFail, result.Inconclusive: statusInconclusive}

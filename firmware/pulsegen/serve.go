@@ -1,28 +1,26 @@
 package main
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"math"
-	"net"
 	"os"
+	"os/exec"
 	"os/signal"
-	"strconv"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"pulsegen/firmware/internal/builtin"
 	"pulsegen/gen"
+	"pulsegen/gen/plan"
 	"pulsegen/gen/target"
 )
 
-const (
-	listeningPrefix = "Listening on "
-	attachedFlag    = "attached"
-)
+const attachedFlag = "attached"
 
 func serveCommand() *cobra.Command {
 	command := &cobra.Command{
@@ -44,23 +42,29 @@ up from that of --listen, and tells how many of them the client holds at once.`,
 	attached := command.Flags().Bool(attachedFlag, false, "end when standard input does, and on no signal")
 	command.Flags().Lookup(attachedFlag).Hidden = true
 	command.RunE = func(*cobra.Command, []string) error {
-		ctx := untilInputEnds
-		if !*attached {
-			ctx = func() context.Context { ctx, _ := watchSignals(); return ctx }
+		var until context.Context
+		if *attached {
+			until = untilInputEnds()
+		} else {
+			until, _ = watchSignals()
 		}
-		until := ctx()
 		if scheme, rest, isURL := strings.Cut(strings.TrimSpace(*address), "://"); isURL && strings.HasPrefix(strings.ToLower(scheme), "coap") {
 			if *asJSON || command.Flags().Changed("listeners") {
 				return errors.New("--listeners and --json count MQTT connections; leave them out for CoAP")
 			}
-			return serveCoAP(until, strings.ToLower(scheme), rest)
+			return builtin.ServeCoAP(until, strings.ToLower(scheme), rest)
 		}
-		listeners, err := listen(until, withoutMQTTScheme(*address), *count)
+		listeners, err := builtin.Listen(until, builtin.WithoutMQTTScheme(*address), *count)
 		if err != nil {
 			return err
 		}
-		if announce(listeners, *asJSON); *asJSON || command.Flags().Changed("listeners") {
-			return takeCensus(until, listeners, *asJSON)
+		builtin.Announce(listeners, *asJSON)
+		if *asJSON || command.Flags().Changed("listeners") {
+			counts, err := builtin.CountConnections(until, listeners)
+			if err != nil {
+				return err
+			}
+			return printAs(*asJSON, counts)
 		}
 		return target.Serve(until, listeners[0])
 	}
@@ -78,59 +82,53 @@ func untilInputEnds() context.Context {
 	return ctx
 }
 
-// listen opens count listeners, on ports that count up from that of address, or on free ones if that is 0.
-func listen(ctx context.Context, address string, count int) (listeners []net.Listener, _ error) {
-	const spareDescriptors = 16
-	address = onLoopbackIfBare(address)
-	switch {
-	case strings.Contains(address, "@"):
-		return nil, errors.New("the built-in broker has no logins; give --listen just HOST:PORT")
-	case count < 1 || count > math.MaxUint16:
-		return nil, fmt.Errorf("--listeners %d is out of range; use a value from 1 to 65535", count)
-	case 2*count+spareDescriptors > gen.DescriptorLimit(): // our limit would pass for the client's
-		return nil, fmt.Errorf("%d listeners with a connection each need %d file descriptors, and the limit is %d; raise it with ulimit -n %[2]d, or use fewer",
-			count, 2*count+spareDescriptors, gen.DescriptorLimit())
+// startBuiltInServer starts the built-in broker, or CoAP server, if p has no target. It is a child
+// process, so that its cost is not counted as the generator's.
+func startBuiltInServer(p *plan.Plan, options *gen.Options) (stop func(), err error) {
+	if !p.Target.IsZero() {
+		return func() {}, nil
 	}
-	host, port, _ := net.SplitHostPort(address) // Listen explains a bad address
-	for range count {
-		listener, err := (&net.ListenConfig{KeepAlive: -1}).Listen(ctx, "tcp", address)
-		if err != nil {
-			return nil, fmt.Errorf("%w; choose another HOST:PORT with --listen", err)
+	address := "127.0.0.1:0"
+	if p.Protocol == plan.CoAP {
+		address = "coap://" + address
+	}
+	if options.BuiltIn, stop, err = startChildServer(address); err != nil {
+		return nil, exit{statusInconclusive, fmt.Errorf("cannot start the built-in server: %w; run pulsegen serve yourself, and give --target", err)}
+	}
+	return stop, nil
+}
+
+func startChildServer(address string) (broker gen.BuiltIn, stop func(), err error) {
+	self, err := os.Executable()
+	if err != nil {
+		return broker, nil, err
+	}
+	child := exec.Command(self, "serve", "--listen", address, "--"+attachedFlag)
+	child.Stderr = os.Stderr
+	stdin, err := child.StdinPipe() // closes however we end, and the child ends with it
+	if err != nil {
+		return broker, nil, err
+	}
+	output, err := child.StdoutPipe()
+	if err != nil {
+		return broker, nil, err
+	}
+	if err := child.Start(); err != nil {
+		return broker, nil, err
+	}
+	stop = func() {
+		_ = stdin.Close()
+		if err := child.Wait(); err != nil {
+			printError(fmt.Errorf("the built-in server ended early (%w)", err))
 		}
-		listeners = append(listeners, listener)
-		if bound, ok := listener.Addr().(*net.TCPAddr); ok && strings.Trim(port, "0") != "" {
-			address = net.JoinHostPort(host, strconv.Itoa(bound.Port+1))
-		}
 	}
-	return listeners, nil
-}
-
-// withoutMQTTScheme leaves HOST:PORT of an address to listen on.
-func withoutMQTTScheme(address string) string {
-	address = strings.TrimSpace(address)
-	if scheme, rest, isURL := strings.Cut(address, "://"); isURL && (strings.EqualFold(scheme, "mqtt") || strings.EqualFold(scheme, "tcp")) {
-		return strings.TrimSuffix(rest, "/")
+	line, err := bufio.NewReader(output).ReadString('\n')
+	if err == nil {
+		broker.PID = child.Process.Pid
+		broker.Target, err = plan.ParseTarget(strings.TrimPrefix(line, builtin.ListeningPrefix))
 	}
-	return address
-}
-
-// onLoopbackIfBare gives a host to an address that is only a port.
-func onLoopbackIfBare(address string) string {
-	if strings.Trim(address, "0123456789") == "" {
-		return "127.0.0.1:" + address
+	if err != nil {
+		stop()
 	}
-	return address
-}
-
-func announce(listeners []net.Listener, asJSON bool) {
-	if bound, ok := listeners[0].Addr().(*net.TCPAddr); ok && !bound.IP.IsLoopback() {
-		fmt.Fprintln(os.Stderr, "Warning: anyone who can reach this port can publish and subscribe")
-	}
-	where := os.Stdout
-	if asJSON {
-		where = os.Stderr
-	}
-	for _, listener := range listeners {
-		_, _ = fmt.Fprintf(where, "%smqtt://%s\n", listeningPrefix, listener.Addr())
-	}
+	return broker, stop, err
 }

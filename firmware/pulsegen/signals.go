@@ -32,3 +32,6 @@ func watchSignals() (ctx context.Context, abandon <-chan struct{}) {
 	}()
 	return ctx, second
 }
+
+// outlastTerminal keeps a closed SSH session from ending a fleet's run. It comes before watchSignals.
+func outlastTerminal() { signal.Ignore(syscall.SIGHUP) }

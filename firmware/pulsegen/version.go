@@ -15,25 +15,37 @@ import (
 // These are set by the Makefile, from git. The epoch is the commit's time, in seconds since 1970.
 var release, commit, epoch string
 
-func version() string { return cmp.Or(release, "devel") }
+// build says which build this is. What is not known is empty.
+type build struct{ version, arm, commit, date string }
 
-// origin tells apart builds of one version for one architecture.
-func origin() (words []string) {
-	if info, ok := debug.ReadBuildInfo(); ok {
-		for _, setting := range info.Settings {
-			if setting.Key == "GOARM" {
-				words = append(words, "armv"+setting.Value)
-			}
-		}
+// readBuild prefers the Makefile's stamps to what go build has recorded.
+func readBuild(info *debug.BuildInfo) build {
+	settings := map[string]string{}
+	for _, s := range info.Settings {
+		settings[s.Key] = s.Value
 	}
-	if commit != "" {
-		words = append(words, "commit", commit)
-	}
+	b := build{arm: settings["GOARM"], commit: cmp.Or(commit, fmt.Sprintf("%.12s", settings["vcs.revision"])), date: settings["vcs.time"]}
 	if seconds, err := strconv.ParseInt(epoch, 10, 64); err == nil {
-		words = append(words, time.Unix(seconds, 0).UTC().Format(time.RFC3339))
+		b.date = time.Unix(seconds, 0).UTC().Format(time.RFC3339)
 	}
-	return words
+	// A tag, or a commit without one, is spelt as git describe does. A fleet's versions must be the same.
+	recorded, dirty := strings.CutSuffix(info.Main.Version, "+dirty")
+	if recorded == "(devel)" || strings.HasPrefix(recorded, "v0.0.0-") {
+		recorded = b.commit
+	}
+	if dirty {
+		recorded += "-dirty"
+	}
+	b.version = cmp.Or(release, recorded, "devel")
+	return b
 }
+
+func thisBuild() build {
+	info, _ := debug.ReadBuildInfo()
+	return readBuild(cmp.Or(info, &debug.BuildInfo{}))
+}
+
+func version() string { return thisBuild().version }
 
 func versionCommand() *cobra.Command {
 	return &cobra.Command{
@@ -41,8 +53,15 @@ func versionCommand() *cobra.Command {
 		Short: "Print which build this is",
 		Args:  cobra.NoArgs,
 		Run: func(*cobra.Command, []string) {
-			words := []string{"pulsegen", version(), runtime.GOOS + "/" + runtime.GOARCH, runtime.Version()}
-			fmt.Println(strings.Join(append(words, origin()...), " "))
+			b := thisBuild()
+			words := []string{"pulsegen", b.version, runtime.GOOS + "/" + runtime.GOARCH, runtime.Version()}
+			if b.arm != "" {
+				words = append(words, "armv"+b.arm)
+			}
+			if b.commit != "" {
+				words = append(words, "commit", b.commit)
+			}
+			fmt.Println(strings.TrimSpace(strings.Join(append(words, b.date), " ")))
 		},
 	}
 }

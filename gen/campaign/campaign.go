@@ -16,6 +16,8 @@ import (
 	"pulsegen/report"
 	"pulsegen/report/journal"
 	"pulsegen/report/render"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // Options are the parts of a campaign that are no part of its plan.
@@ -44,12 +46,17 @@ type campaign struct {
 //
 // Without a summary, the error says why nothing was sent or written. With one,
 // it says what could not be stored.
-func Run(ctx context.Context, p *plan.Plan, options Options) (*report.Summary, error) {
+func Run(ctx context.Context, p *plan.Plan, options Options) (*result.Summary, error) {
 	stages := p.Stages
 	if len(stages) == 0 {
 		stages = []*plan.Plan{p}
 	}
 	c := &campaign{Options: options, ctx: ctx}
+	unlock, err := journal.Lock(c.Dir)
+	if err != nil {
+		return nil, err
+	}
+	defer unlock()
 	for _, stage := range stages {
 		if err := c.checkFit(stage); err != nil {
 			return nil, err
@@ -60,13 +67,13 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*report.Summary, e
 	}
 
 	l := c.ledger
-	err := c.runStages(stages)
+	err = c.runStages(stages)
 	halt, stopped := errors.AsType[interruption](err)
 	switch failed, isFail := errors.AsType[failure](err); {
 	case isFail:
-		l.Verdict, l.Reasons = report.Fail, failed
+		l.Verdict, l.Reasons = result.Fail, failed
 	case stopped && len(c.failures()) > 0:
-		l.Verdict, l.Reasons = report.Fail, slices.Concat(c.failures(), halt)
+		l.Verdict, l.Reasons = result.Fail, slices.Concat(c.failures(), halt)
 	case stopped:
 		l.Reasons = halt
 	case err != nil && !c.ran:
@@ -76,18 +83,19 @@ func Run(ctx context.Context, p *plan.Plan, options Options) (*report.Summary, e
 	case len(c.doubts) > 0:
 		l.Reasons = c.doubts
 	default:
-		l.Verdict, l.Reasons = report.Pass, nil
+		l.Verdict, l.Reasons = result.Pass, nil
 	}
-	l.Campaign.Finished = err == nil || l.Verdict == report.Fail && !stopped
+	l.Campaign.Finished = l.Verdict == result.Pass || l.Verdict == result.Fail && !stopped
 	saveErr := l.Save(c.Dir)
-	var summary *report.Summary
+	var summary *result.Summary
 	if saveErr == nil {
 		summary, err = render.Campaign(c.Dir)
 	} else {
 		summary, err = l.Summarize(c.Dir)
 	}
-	if err = cmp.Or(c.broken, saveErr, err); summary != nil && err != nil {
-		summary.Verdict, summary.Reasons = report.Inconclusive, append(summary.Reasons, "the result could not be stored")
+	err = cmp.Or(c.broken, saveErr, err)
+	if summary != nil && err != nil {
+		summary.MarkUnstored()
 	}
 	return summary, err
 }
@@ -115,16 +123,16 @@ func (c *campaign) checkFit(stage *plan.Plan) error {
 }
 
 func (c *campaign) runStages(stages []*plan.Plan) error {
-	var found *report.Capacity
+	var found *result.Capacity
 	for i, p := range stages {
 		s := &stage{campaign: c, plan: p, Stage: c.ledger.Campaign.Stages[i]}
-		s.Verdict = new(report.Inconclusive)
+		s.Verdict = new(result.Inconclusive)
 		doubts := len(c.doubts)
 		err := s.run(found)
 		if _, failed := errors.AsType[failure](err); failed || len(c.failures()) > 0 {
-			*s.Verdict = report.Fail
+			*s.Verdict = result.Fail
 		} else if err == nil && len(c.doubts) == doubts {
-			*s.Verdict = report.Pass
+			*s.Verdict = result.Pass
 		}
 		if err != nil {
 			return err
@@ -138,7 +146,7 @@ func (c *campaign) runStages(stages []*plan.Plan) error {
 // failures gives the reasons of the first load that had to pass, and did not.
 func (c *campaign) failures() []string {
 	for _, s := range c.ledger.Campaign.Stages {
-		if s.Search == string(plan.NoSearch) && len(s.Loads) > 0 && s.Loads[0].Verdict == report.Fail {
+		if s.Search == string(plan.NoSearch) && len(s.Loads) > 0 && s.Loads[0].Verdict == result.Fail {
 			return whyFailed(s, s.Loads[0])
 		}
 	}
@@ -146,8 +154,8 @@ func (c *campaign) failures() []string {
 }
 
 // whyFailed gives the reasons of the first run that failed at a load.
-func whyFailed(s *report.Stage, at *report.Point) []string {
-	failed := slices.DeleteFunc(slices.Clone(at.Runs), func(t report.Trial) bool { return t.Verdict != report.Fail })
+func whyFailed(s *result.Stage, at *result.Point) []string {
+	failed := slices.DeleteFunc(slices.Clone(at.Runs), func(t result.Trial) bool { return t.Verdict != result.Fail })
 	text := fmt.Sprintf("%d of %d runs failed, at %s; the first is %s", len(failed), len(at.Runs), describe(at), failed[0].Folder)
 	if s.Name != "" {
 		text = "stage " + s.Name + ": " + text
@@ -155,11 +163,11 @@ func whyFailed(s *report.Stage, at *report.Point) []string {
 	return append([]string{text}, failed[0].Reasons...)
 }
 
-func describe(at *report.Point) string {
+func describe(at *result.Point) string {
 	if at.Rate == 0 {
-		return report.Thousands(at.Clients) + " clients"
+		return units.Thousands(at.Clients) + " clients"
 	}
-	return fmt.Sprintf("%s clients and %s", report.Thousands(at.Clients), at.Rate)
+	return fmt.Sprintf("%s clients and %s", units.Thousands(at.Clients), at.Rate)
 }
 
 func (c *campaign) tell(format string, args ...any) {

@@ -12,7 +12,9 @@ import (
 	"pulsegen/gen/plan"
 	"pulsegen/report"
 	"pulsegen/report/journal"
+	"pulsegen/report/plantext"
 	"pulsegen/report/render"
+	"pulsegen/report/result"
 )
 
 // open starts the ledger, with the runs of an earlier start if the folder holds one.
@@ -23,15 +25,11 @@ func (c *campaign) open(p *plan.Plan, stages []*plan.Plan) error {
 	}
 	c.ledger = &journal.Ledger{
 		Name: p.Name, Title: p.Title, Plan: p.TOML(),
-		Verdict: report.Inconclusive, Reasons: []string{"the campaign has no end: it was killed, or is still going"},
+		Verdict: result.Inconclusive, Reasons: []string{"the campaign has no end: it was killed, or is still going"},
 	}
 	for _, stage := range stages {
-		op := report.Connect
-		if steps := stage.Lead().Steps(); len(steps) > 0 {
-			op = report.Operation(slices.MaxFunc(steps, func(a, b plan.Step) int { return a.Times - b.Times }).Op)
-		}
-		c.ledger.Campaign.Stages = append(c.ledger.Campaign.Stages, &report.Stage{
-			Name: stage.Campaign.Stage, Title: stage.Title, Op: op, Loads: []*report.Point{},
+		c.ledger.Campaign.Stages = append(c.ledger.Campaign.Stages, &result.Stage{
+			Name: stage.Campaign.Stage, Title: stage.Title, Op: stage.MainOp(), Loads: []*result.Point{},
 			Search: string(cmp.Or(stage.Campaign.Search, plan.NoSearch)), Repeat: max(stage.Campaign.Repeat, 1),
 		})
 	}
@@ -52,30 +50,37 @@ func (c *campaign) open(p *plan.Plan, stages []*plan.Plan) error {
 	return nil
 }
 
-// incidental reports whether a line of a plan may change between two runs of one campaign.
-func incidental(line string) bool {
-	key, _, _ := strings.Cut(line, " = ")
-	return plan.OnlyDescribes(key) || slices.Contains([]string{"sut_pid", "sut_name", "driver", "cores", "tick", "max_lag", "clock_wait", "led_pin", "trigger_pin"}, key)
+// incidental reports whether a setting may change between two runs of one campaign.
+func incidental(s plantext.Setting) bool {
+	return !s.Threshold && (plan.OnlyDescribes(s.Key) ||
+		slices.Contains([]string{"sut_pid", "sut_name", "sut_usage", "snmp_password_file", "snmp_password_env", "snmp_privacy_file", "snmp_privacy_env",
+			"driver", "cores", "tick", "max_lag", "clock_wait", "led_pin", "trigger_pin"}, s.Key))
 }
 
 func firstDifference(earlier, now string) (was, is string, differs bool) {
-	a, b := slices.DeleteFunc(strings.Split(earlier, "\n"), incidental), slices.DeleteFunc(strings.Split(now, "\n"), incidental)
-	for len(a) > 1 && len(b) > 1 && a[0] == b[0] {
+	a, b := slices.DeleteFunc(plantext.Settings(earlier), incidental), slices.DeleteFunc(plantext.Settings(now), incidental)
+	for len(a) > 0 && len(b) > 0 && a[0] == b[0] {
 		a, b = a[1:], b[1:]
 	}
-	return a[0], b[0], a[0] != b[0]
+	first := func(settings []plantext.Setting) string {
+		if len(settings) == 0 {
+			return ""
+		}
+		return settings[0].Key + " = " + settings[0].Value
+	}
+	return first(a), first(b), len(a)+len(b) > 0
 }
 
 // conclusive returns the summary of a run that passed or failed, and otherwise nil.
-func (c *campaign) conclusive(folder string) *report.Summary {
-	if s, err := journal.Summarize(filepath.Join(c.Dir, folder)); err == nil && s.Verdict != report.Inconclusive {
+func (c *campaign) conclusive(folder string) *result.Summary {
+	if s, err := journal.Summarize(filepath.Join(c.Dir, folder)); err == nil && s.Verdict != result.Inconclusive {
 		return s
 	}
 	return nil
 }
 
 // fill returns the run that an earlier start made for slot, or else makes one.
-func (c *campaign) fill(slot journal.Slot, p *plan.Plan, pause time.Duration, label string) (folder string, _ *report.Summary, _ error) {
+func (c *campaign) fill(slot journal.Slot, p *plan.Plan, pause time.Duration, label string) (folder string, _ *result.Summary, _ error) {
 	for _, a := range c.ledger.Attempts {
 		if a.Slot != slot {
 			continue

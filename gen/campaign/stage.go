@@ -7,25 +7,29 @@ import (
 	"strings"
 	"time"
 
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/pace"
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/journal"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // stage makes the runs of one plan.
 type stage struct {
 	*campaign
-	*report.Stage
+	*result.Stage
 	plan *plan.Plan
 }
 
 // outcome is how the runs at one load went.
 type outcome struct {
-	*report.Point
+	*result.Point
 	// held is the highest rate that every run passed, and subscribers the most that every run had.
 	held        pace.Rate
 	subscribers int64
+	// turnedAway is set if the server did not admit all clients, and dropped if it did not keep those that it had.
+	turnedAway, dropped bool
 	// ceiling says why this load is more than the generator can make, if it is.
 	ceiling []string
 }
@@ -33,9 +37,9 @@ type outcome struct {
 // unfit is the outcome of a load that this machine cannot make.
 func unfit(why error) outcome { return outcome{ceiling: strings.Split(why.Error(), "\n")} }
 
-func (o *outcome) passed() bool { return o.Point != nil && o.Verdict == report.Pass }
+func (o *outcome) passed() bool { return o.Point != nil && o.Verdict == result.Pass }
 
-func (s *stage) run(before *report.Capacity) error {
+func (s *stage) run(before *result.Capacity) error {
 	switch s.plan.Campaign.Search {
 	case plan.StepUp:
 		return s.stepUp()
@@ -68,7 +72,34 @@ func (s *stage) fit(load plan.Load) (*plan.Plan, error) {
 	return p, s.Fits(p)
 }
 
-// try makes the runs at one load. A run that is inconclusive for another reason
+// attempts is how often a search makes a run that a passing trouble may have left inconclusive.
+const attempts = 3
+
+// settle fills a slot. In a search, it repeats a run that says nothing about the server.
+func (s *stage) settle(slot journal.Slot, p *plan.Plan, label string) (folder string, run *result.Summary, err error) {
+	for attempt := 1; ; attempt++ {
+		folder, run, err = s.fill(slot, p, s.plan.Campaign.Pause, label)
+		if err != nil || run.Verdict != result.Inconclusive || attempt == attempts || s.Search == string(plan.NoSearch) ||
+			s.ctx.Err() != nil || s.broken != nil || !atOwnLimit(run) && !missed(run, result.CheckHostLoad) {
+			return folder, run, err
+		}
+	}
+}
+
+// atOwnLimit reports whether the generator or its link kept a run from saying anything about the server.
+func atOwnLimit(run *result.Summary) bool {
+	return run.Bottleneck != nil && run.Bottleneck.Side == result.GeneratorSide ||
+		slices.ContainsFunc(run.Checks, func(c result.Check) bool { return c.Party == result.Generator })
+}
+
+// missed reports whether a run missed the check of that name, which is no threshold.
+func missed(run *result.Summary, name string) bool {
+	return slices.ContainsFunc(run.Checks, func(c result.Check) bool {
+		return c.Name == name && c.Layer != result.ThresholdLayer && c.Outcome == result.Missed
+	})
+}
+
+// try makes the runs at one load. A run that stays inconclusive for another reason
 // than the generator's limit interrupts the campaign.
 func (s *stage) try(load plan.Load) (outcome, error) {
 	p, err := s.fit(load)
@@ -76,13 +107,19 @@ func (s *stage) try(load plan.Load) (outcome, error) {
 		return unfit(err), nil
 	}
 	lead := p.Lead()
-	o := outcome{Point: &report.Point{Clients: int64(lead.Clients), Rate: report.PerSecond(max(lead.Shape.Base, lead.Shape.Peak))}}
+	o := outcome{Point: &result.Point{Clients: int64(lead.Clients), Rate: units.PerSecond(max(lead.Shape.Base, lead.Shape.Peak))}}
+	if groups := spec.Searched(p); s.plan.Campaign.Search == plan.Capacity && len(groups) > 1 {
+		o.Clients, o.Rate = 0, units.PerSecond(load.Rate)
+		for _, g := range groups {
+			o.Clients += int64(g.Clients)
+		}
+	}
 	for repetition := 1; repetition <= s.Repeat; repetition++ {
 		label := fmt.Sprintf("Run %d of %d at %s", repetition, s.Repeat, describe(o.Point))
 		if s.Name != "" {
 			label += ", stage " + s.Name
 		}
-		folder, summary, err := s.fill(journal.Slot{Stage: s.Name, Clients: o.Clients, Rate: o.Rate, Repetition: repetition}, p, s.plan.Campaign.Pause, label)
+		folder, summary, err := s.settle(journal.Slot{Stage: s.Name, Clients: o.Clients, Rate: o.Rate, Repetition: repetition}, p, label)
 		if err != nil {
 			return o, err
 		}
@@ -93,11 +130,14 @@ func (s *stage) try(load plan.Load) (outcome, error) {
 		o.held, o.subscribers = min(o.held, heldRate(p, summary)), min(o.subscribers, summary.Clients.Subscribers)
 		s.noteDecider(o.Point, folder, summary.Verdict)
 
-		switch b := summary.Bottleneck; {
-		case summary.Verdict == report.Fail && s.failsFast(summary):
+		o.turnedAway = missed(summary, result.CheckClients) && summary.Clients.Peak < summary.Run.Clients
+		o.dropped = o.dropped || missed(summary, result.CheckConnections)
+
+		switch {
+		case summary.Verdict == result.Fail && s.failsFast(summary):
 			return o, nil
-		case summary.Verdict != report.Inconclusive:
-		case b != nil && b.Side == report.GeneratorSide && s.ctx.Err() == nil && s.broken == nil:
+		case summary.Verdict != result.Inconclusive:
+		case atOwnLimit(summary) && s.ctx.Err() == nil && s.broken == nil:
 			o.ceiling = summary.Reasons
 			return o, nil
 		default:
@@ -107,29 +147,29 @@ func (s *stage) try(load plan.Load) (outcome, error) {
 	return o, nil
 }
 
-// noteDecider picks the first run that failed where all had to pass, and otherwise the last that passed.
-func (s *stage) noteDecider(at *report.Point, folder string, verdict report.Verdict) {
+// noteDecider picks the first run that failed where all had to pass, and otherwise the last that passed or ended a series.
+func (s *stage) noteDecider(at *result.Point, folder string, verdict result.Verdict) {
 	fails := 0
 	for _, run := range at.Runs {
-		if run.Verdict == report.Fail {
+		if run.Verdict == result.Fail {
 			fails++
 		}
 	}
-	if verdict == report.Pass && fails == 0 || verdict == report.Fail && fails == 1 && s.Search == string(plan.NoSearch) {
+	if verdict != result.Fail && fails == 0 && (verdict == result.Pass || s.Search == string(plan.NoSearch)) || verdict == result.Fail && fails == 1 && s.Search == string(plan.NoSearch) {
 		s.ledger.Decider = folder
 	}
 }
 
 // failsFast reports whether further repetitions after a failed run would tell nothing that is wanted.
-func (s *stage) failsFast(run *report.Summary) bool {
-	stopped := slices.ContainsFunc(run.Thresholds, func(j report.Judgement) bool { return j.Stop && j.Outcome == report.Missed })
+func (s *stage) failsFast(run *result.Summary) bool {
+	stopped := slices.ContainsFunc(run.Thresholds, func(j result.Judgement) bool { return j.Stop && j.Outcome == result.Missed })
 	return stopped || s.Search != string(plan.NoSearch) && s.Search != string(plan.MostSubscribers)
 }
 
-// heldRate returns the highest rate of a run, spikes aside, that was over before it missed a threshold.
-func heldRate(p *plan.Plan, run *report.Summary) (held pace.Rate) {
+// heldRate returns the highest rate of a run, spikes aside, that was over before it missed a check.
+func heldRate(p *plan.Plan, run *result.Summary) (held pace.Rate) {
 	sound := p.Duration
-	if run.Verdict != report.Pass {
+	if run.Verdict != result.Pass {
 		sound = soundFor(run)
 	}
 	if p.Lead().Profile == nil {
@@ -147,18 +187,19 @@ func heldRate(p *plan.Plan, run *report.Summary) (held pace.Rate) {
 	return held
 }
 
-// soundFor returns how long the load of a run that did not pass is known to have met every threshold.
-func soundFor(run *report.Summary) time.Duration {
-	var first []report.Seconds
-	for _, j := range run.Thresholds {
+// soundFor returns how long the load of a run that did not pass is known to have met every check.
+func soundFor(run *result.Summary) time.Duration {
+	var first []units.Seconds
+	for _, c := range run.Checks {
 		switch {
-		case j.Outcome == report.Missed && j.FirstMissed != nil:
-			first = append(first, *j.FirstMissed)
-		case j.Outcome == report.Missed || j.Outcome == report.NotMeasured:
+		case c.Verdict() == result.Pass:
+		case c.FirstMissed != nil:
+			first = append(first, *c.FirstMissed)
+		default:
 			return 0
 		}
 	}
-	if len(first) == 0 || run.Verdict != report.Fail {
+	if len(first) == 0 || run.Verdict != result.Fail {
 		return 0
 	}
 	return time.Duration(math.Round(float64(slices.Min(first)) * float64(time.Second)))

@@ -39,7 +39,8 @@ func (f Framing) Append(b []byte, m *message.Message) []byte {
 	if err != nil {
 		panic("coap: " + err.Error())
 	}
-	if b = b[:start+size]; f == Datagram {
+	b = b[:start+size]
+	if f == Datagram {
 		return b
 	}
 	// The other framings differ only before the token. go-coap's coder for them allocates the length.
@@ -65,7 +66,8 @@ func (f Framing) Append(b []byte, m *message.Message) []byte {
 func (f Framing) Next(data []byte, m *message.Message, most int) (size int, err error) {
 	for {
 		*m = message.Message{Options: m.Options[:0]}
-		if size, err = f.decode(data, m, most); !errors.Is(err, message.ErrOptionsTooSmall) || cap(m.Options) > maxOptions {
+		size, err = f.decode(data, m, most)
+		if !errors.Is(err, message.ErrOptionsTooSmall) || cap(m.Options) > maxOptions {
 			break
 		}
 		m.Options = make(message.Options, 0, 2*cap(m.Options)+16)

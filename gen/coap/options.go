@@ -11,7 +11,8 @@ import (
 // No critical option is defined for signalling (RFC 8323, 5.2).
 func Unrecognised(options message.Options, known ...message.OptionID) (id message.OptionID, found bool) {
 	for i, option := range options {
-		if id = option.ID; id%2 == 0 {
+		id = option.ID
+		if id%2 == 0 {
 			continue
 		}
 		rule, length := message.CoapOptionDefs[id], uint32(len(option.Value))

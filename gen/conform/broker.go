@@ -14,6 +14,7 @@ import (
 	"pulsegen/gen/internal/tunnel"
 	"pulsegen/gen/plan"
 	"pulsegen/report/conformance"
+	"pulsegen/report/record"
 )
 
 const brokerPrefix = "TP_MQTT_BROKER_"
@@ -46,8 +47,10 @@ func Broker(ctx context.Context, p *plan.Plan, o Options) (*conformance.Report, 
 	if err != nil {
 		return nil, err
 	}
-	if s.login.user, s.login.password = p.BindLogin(0)(0); s.PICS.User != "" {
-		if s.login = (login{user: []byte(s.PICS.User)}); s.PICS.Password.IsSet() {
+	s.login.user, s.login.password = p.BindLogin(0)(0)
+	if s.PICS.User != "" {
+		s.login = (login{user: []byte(s.PICS.User)})
+		if s.PICS.Password.IsSet() {
 			s.login.password = append([]byte{}, s.PICS.Password.Reveal()...)
 		}
 	}
@@ -56,10 +59,13 @@ func Broker(ctx context.Context, p *plan.Plan, o Options) (*conformance.Report, 
 		return nil, err
 	}
 	r := s.test(ctx, "broker", p.Target.String(), purposes)
-	if p.Transport.TLS.Insecure && p.Target.Secure() {
+	if p.Transport.TLS.Legacy && p.Target.Secure() {
+		r.Warnings = append(r.Warnings, "tls_legacy is set: old versions of TLS and weak cipher suites were offered too")
+	}
+	if p.Transport.TLS.Insecure && p.Transport.TLS.Pins == nil && p.Target.Secure() {
 		r.Warnings = append(r.Warnings, "insecure is set: the server's certificate was not checked")
 	}
-	r.Warnings = append(r.Warnings, s.clear(context.WithoutCancel(ctx))...)
+	r.Warnings = append(r.Warnings, s.cleanUp(context.WithoutCancel(ctx))...)
 	return r, nil
 }
 
@@ -74,13 +80,13 @@ func dialer(p *plan.Plan, timeout time.Duration) func(context.Context) (stream, 
 			return nil, fmt.Errorf("%s: %s", cause, cmp.Or(cause.Advice(), err.Error()))
 		}
 		tcp, _ := socket.(*net.TCPConn) // it was asked for
-		conn := tunnel.NewConn(tcp, settings, 0)
+		conn := tunnel.NewConn(tcp, settings, driver.Who{}, 0)
 		_ = socket.SetDeadline(deadline)
-		for op, needed := range []bool{driver.Secure: p.Target.Secure(), driver.Upgrade: p.Target.WebSocket()} {
-			if !needed {
+		for _, op := range []record.Operation{record.TLS, record.WebSocket} {
+			if op == record.TLS && !p.Target.Secure() || op == record.WebSocket && !p.Target.WebSocket() {
 				continue
 			}
-			if _, fault := conn.Shake(driver.Op(op)); fault != nil {
+			if _, fault := conn.Handshake(op); fault != nil {
 				_ = socket.Close()
 				return nil, fmt.Errorf("%s: %s", fault.Cause, cmp.Or(fault.Detail, fault.Cause.Advice()))
 			}
@@ -91,15 +97,15 @@ func dialer(p *plan.Plan, timeout time.Duration) func(context.Context) (stream, 
 
 // probe makes one usual connection, so that a broker that takes none gets one message.
 func (s *suite) probe(ctx context.Context, target plan.Target) error {
-	t, code := s.newTrial(ctx, len(brokerPurposes())), anyCode
-	t.perform(peerA.sends(connect()), func(t *trial) {
+	t, code := s.newTestCase(ctx, len(brokerPurposes())), anyCode
+	t.perform(peerA.sends(connect()), func(t *testCase) {
 		got, instead := t.receive(peerA, time.Now().Add(t.Timeout))
 		if got != nil {
 			code, _ = got.returnCode()
 			instead = t.hide(got.String())
 		}
 		if code != 0 {
-			t.wrong("a CONNACK", instead)
+			t.fail("a CONNACK", instead)
 		}
 	})
 	switch r := &t.result; {

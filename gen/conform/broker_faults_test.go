@@ -3,7 +3,7 @@ package conform
 // brokerFaults has, for each purpose that can be observed, the quirks that it must find, each alone.
 var brokerFaults = map[string][]quirk{
 	"CONNECT_001":        {"accepts any flags on CONNECT"},
-	"CONNECT_002":        {"accepts any protocol name"},
+	"CONNECT_002":        {"is silent on another protocol name"},
 	"CONNECT_003":        {"refuses level 4"},
 	"CONNECT_004":        {"accepts the reserved connect flag"},
 	"CONNECT_005":        {"accepts a will flag without a will"},
@@ -125,6 +125,7 @@ var brokerFaults = map[string][]quirk{
 
 // brokerChoices are the quirks that MQTT allows, with the purposes that each leaves inconclusive.
 var brokerChoices = map[quirk]string{
+	"accepts any protocol name":             "",
 	"checks no login":                       "CONNECT_032 CONNACK_008 CONNACK_009",
 	"closes on a denied message":            "",
 	"closes on a wrong login":               "CONNECT_013 CONNECT_015",

@@ -20,7 +20,7 @@ func featurePurposes() []purpose {
 	mark := control(peerD.publishes(publish(0, "~/marker", "control")))
 	kept := func(payload string) packet { return publish(0, "~/a", payload, retained) }
 	willOfA := anyPublish("~/w", "A")
-	timesOut := func(t *trial) {
+	timesOut := func(t *testCase) {
 		began := time.Now()
 		t.expectClose(peerA, 1500*time.Millisecond+5*t.Timeout)
 		t.remark("it closed after %.1f s, with a keep alive of 1 s", time.Since(began).Seconds())
@@ -29,7 +29,7 @@ func featurePurposes() []purpose {
 		return given(peerD.listens(0, "~/w"), peerA.connects(will("~/w", 1, retain), withinPICS), peerA.drops(), peerD.gets(willOfA), pause)
 	}
 	// A slow broker that saw A's next CONNECT before this DISCONNECT would be right to publish the will.
-	isLongGone := inOrder(peerA.isServed(), peerA.sends(bare(mqtt.DISCONNECT)), func(t *trial) { t.awaitClose(peerA, t.Timeout) }, peerA.drops())
+	isLongGone := inOrder(peerA.isServed(), peerA.sends(bare(mqtt.DISCONNECT)), func(t *testCase) { t.awaitClose(peerA, t.Timeout) }, peerA.drops())
 	tellsApart := func(held, sent string) []step {
 		return []step{peerB.listens(0, held), given(peerB.subscribes(0, "~/marker")), peerA.publishes(publish(0, sent, "m")), mark, peerB.getsOnly(marker)}
 	}

@@ -19,11 +19,11 @@ func publishPurposes() []purpose {
 		return []step{given(peerA.connects()), peerA.sends(message), peerA.sends(message.with(id(7))), peerA.getsBoth(answer, answer.with(id(7)))}
 	}
 	denied := func(d *draft) { d.Message.Topic = []byte(d.t.PICS.DeniedTopic) }
-	acknowledgedOrClosed := func(t *trial) {
+	acknowledgedOrClosed := func(t *testCase) {
 		if got, instead := t.receive(peerA, time.Now().Add(t.Timeout)); got == nil && !t.peer(peerA).closed {
-			t.wrong("PUBACK, or the connection to be closed", instead)
+			t.fail("PUBACK, or the connection to be closed", instead)
 		} else if got != nil && !puback.draft(t, peerA).matches(got) {
-			t.wrong("PUBACK, or the connection to be closed", t.hide(got.String()))
+			t.fail("PUBACK, or the connection to be closed", t.hide(got.String()))
 		}
 	}
 	return []purpose{

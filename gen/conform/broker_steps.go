@@ -19,7 +19,7 @@ const anyCode = -1
 
 // isAnswered awaits a CONNACK, and looks only at its return code.
 func (a actor) isAnswered(want int) step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		got, instead := t.receive(a, time.Now().Add(t.Timeout))
 		if got != nil {
 			if code, ok := got.returnCode(); ok && (code == want || want == anyCode) {
@@ -28,20 +28,21 @@ func (a actor) isAnswered(want int) step {
 			instead = t.hide(got.String())
 		}
 		if want == anyCode {
-			t.wrong("a CONNACK", instead)
+			t.fail("a CONNACK", instead)
 		}
-		t.wrong(fmt.Sprint("CONNACK with return code ", want), instead)
+		t.fail(fmt.Sprint("CONNACK with return code ", want), instead)
 	}
 }
 
-// isTurnedAway awaits the end of a connection, before which there may be one CONNACK with one of the codes.
-func (a actor) isTurnedAway(codes ...int) step {
-	return func(t *trial) { t.expectRefusal(a, false, codes, "") }
+// isClosedOrRefused awaits the end of a connection, before which there may be one CONNACK with one of the codes.
+// If 0 is among them, that ends the step.
+func (a actor) isClosedOrRefused(codes ...int) step {
+	return func(t *testCase) { t.expectRefusal(a, false, codes, "") }
 }
 
 // isRefused requires that CONNACK. If 0 is among the codes, that ends the step.
 func (a actor) isRefused(codes ...int) step {
-	return func(t *trial) { t.expectRefusal(a, true, codes, "") }
+	return func(t *testCase) { t.expectRefusal(a, true, codes, "") }
 }
 
 // anyRefusalCode has the return codes of table 3.1 that refuse.
@@ -49,13 +50,13 @@ func anyRefusalCode() []int { return []int{1, 2, 3, 4, 5} }
 
 // isDenied is isTurnedAway for a wrong login. A server need not check logins (3.1.4), so to accept one is no failure.
 func (a actor) isDenied() step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		t.expectRefusal(a, false, anyRefusalCode(), "the broker accepts a wrong login, which MQTT allows; check its settings, or set auth = false in the PICS")
 	}
 }
 
 // expectRefusal takes code 0 for inconclusive if there is an excuse for it.
-func (t *trial) expectRefusal(a actor, needed bool, codes []int, ifAccepted string) {
+func (t *testCase) expectRefusal(a actor, needed bool, codes []int, ifAccepted string) {
 	expected := "the connection to be closed, without a CONNACK"
 	if needed {
 		expected = fmt.Sprintf("CONNACK with session present 0 and a return code of %d, and a close after any but 0", codes)
@@ -67,14 +68,15 @@ func (t *trial) expectRefusal(a actor, needed bool, codes []int, ifAccepted stri
 		if got == nil && t.peer(a).closed && !needed {
 			return
 		} else if got == nil {
-			t.wrong(expected, instead)
+			t.fail(expected, instead)
 		}
 		if code, _ := got.returnCode(); got.fault != nil || got.SessionPresent || !slices.Contains(codes, code) {
-			if code == 0 && codes != nil && t.excuse == "" {
-				t.excuse = ifAccepted
+			if code == 0 && codes != nil && t.inconclusiveReason == "" {
+				t.inconclusiveReason = ifAccepted
 			}
-			t.wrong(expected, t.hide(got.String()))
+			t.fail(expected, t.hide(got.String()))
 		} else if code == 0 {
+			t.remark("the broker accepts it, with return code 0")
 			return
 		}
 	}
@@ -82,15 +84,15 @@ func (t *trial) expectRefusal(a actor, needed bool, codes []int, ifAccepted stri
 
 // isServed pings, and passes over what comes before the answer.
 func (a actor) isServed() step {
-	return inOrder(a.sends(bare(mqtt.PINGREQ)), func(t *trial) {
+	return inOrder(a.sends(bare(mqtt.PINGREQ)), func(t *testCase) {
 		for deadline := time.Now().Add(t.Timeout); ; {
 			switch got, instead := t.next(a, false, deadline); {
 			case got == nil:
-				t.wrong("PINGRESP", instead)
+				t.fail("PINGRESP", instead)
 			case got.Type == mqtt.PINGRESP:
 				return
 			case time.Now().After(deadline):
-				t.wrong("PINGRESP", "only other packets")
+				t.fail("PINGRESP", "only other packets")
 			}
 		}
 	})
@@ -98,7 +100,7 @@ func (a actor) isServed() step {
 
 // disconnects waits a little for the broker to close, so that it has ended the session.
 func (a actor) disconnects() step {
-	return inOrder(a.sends(bare(mqtt.DISCONNECT)), func(t *trial) { t.awaitClose(a, t.Quiet) }, a.drops())
+	return inOrder(a.sends(bare(mqtt.DISCONNECT)), func(t *testCase) { t.awaitClose(a, t.Quiet) }, a.drops())
 }
 
 func (a actor) subscribes(qos mqtt.Options, filter string) step {
@@ -112,11 +114,12 @@ func (a actor) listens(qos mqtt.Options, filter string) step {
 
 // publishes goes through the whole flow of a message. It connects first, if need be.
 func (a actor) publishes(p packet) step {
-	return given(func(t *trial) {
+	return given(func(t *testCase) {
 		if t.peers[a] == nil {
 			a.connects()(t)
 		}
-		switch a.sends(p)(t); p.draft(t, a).Message.QoS {
+		a.sends(p)(t)
+		switch p.draft(t, a).Message.QoS {
 		case 0:
 			a.isServed()(t)
 		case 1:
@@ -141,7 +144,7 @@ func withinPICS(d *draft) {
 
 // getsRetained awaits a message that was retained at QoS 1 or, if the PICS lacks that, at QoS 0.
 func (a actor) getsRetained(p packet) step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		if t.PICS.QoS1 {
 			a.gets(p)(t)
 		} else {
@@ -150,11 +153,11 @@ func (a actor) getsRetained(p packet) step {
 	}
 }
 
-func pause(t *trial) { time.Sleep(t.Quiet / 3) }
+func pause(t *testCase) { time.Sleep(t.Quiet / 3) }
 
 // getsOnly is silence with a control: the marker comes, and nothing else but what is allowed.
 func (a actor) getsOnly(marker packet, allowed ...packet) step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		for deadline := time.Now().Add(t.Timeout); ; {
 			got, instead := t.next(a, true, deadline)
 			switch d := marker.draft(t, a); {
@@ -162,9 +165,9 @@ func (a actor) getsOnly(marker packet, allowed ...packet) step {
 				a.getsNothing(append(allowed[:len(allowed):len(allowed)], marker)...)(t)
 				return
 			case got == nil || time.Now().After(deadline):
-				control(func(t *trial) { t.wrong(d.expectation(), instead) })(t)
+				control(func(t *testCase) { t.fail(d.expectation(), instead) })(t)
 			case !slices.ContainsFunc(allowed, func(p packet) bool { return p.draft(t, a).matches(got) }):
-				t.wrong("no delivery but the control's", t.hide(got.String()))
+				t.fail("no delivery but the control's", t.hide(got.String()))
 			}
 		}
 	}
@@ -172,10 +175,11 @@ func (a actor) getsOnly(marker packet, allowed ...packet) step {
 
 // getsBoth awaits two packets, and remarks if they come the other way round.
 func (a actor) getsBoth(first, second packet) step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		both := []packet{first, second}
 		i := t.expect(a, both)
-		if t.expect(a, both[1-i:2-i]); i == 1 {
+		t.expect(a, both[1-i:2-i])
+		if i == 1 {
 			t.remark("the acknowledgements came in the other order")
 		}
 	}
@@ -186,7 +190,7 @@ func (a actor) getsBoth(first, second packet) step {
 // refusesConnect sends a CONNECT with a fault. Its control is the same without it, and a usual one.
 // The broker may give one of the codes first.
 func refusesConnect(good packet, fault packet, codes ...int) []step {
-	return []step{peerA.sends(good.with(fault...)), peerA.isTurnedAway(codes...), control(peerB.sends(good), peerB.isAnswered(anyCode), peerC.connects())}
+	return []step{peerA.sends(good.with(fault...)), peerA.isClosedOrRefused(codes...), control(peerB.sends(good), peerB.isAnswered(anyCode), peerC.connects())}
 }
 
 // closesOn sends a packet with a fault, once before is done. Its control is the same without the fault.

@@ -6,12 +6,12 @@ import "pulsegen/gen/mqtt"
 func subscribePurposes() []purpose {
 	sub, unsub, unsuback, goodbye := subscribe(0, "~/a"), unsubscribe("~/a"), bare(mqtt.UNSUBACK), bare(mqtt.DISCONNECT)
 	denied := func(d *draft) { d.Filters = mqtt.Filters{}.AppendSubscribe([]byte(d.t.PICS.DeniedFilter), 0) }
-	isNotGranted := func(t *trial) {
+	isNotGranted := func(t *testCase) {
 		if t.expect(peerA, []packet{suback(refused), suback(0)}) == 1 {
 			unobservable("the broker grants the denied filter, which MQTT allows, so no refusal can be seen")(t)
 		}
 	}
-	shouldClose := func(t *trial) {
+	shouldClose := func(t *testCase) {
 		if _, closed := t.awaitClose(peerA, t.Timeout); !closed {
 			t.remark("the broker leaves the connection open")
 		}

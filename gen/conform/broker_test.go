@@ -88,7 +88,8 @@ func TestAConformingBrokerPassesAndIsLeftClean(t *testing.T) {
 		t.Errorf("%d results, the verdict %s, and the warnings %q", len(r.Results), r.Verdict, r.Warnings)
 	}
 	_ = listener.Close()
-	if b.running.Wait(); len(b.sessions)+len(b.retained) > 0 {
+	b.running.Wait()
+	if len(b.sessions)+len(b.retained) > 0 {
 		t.Errorf("the sessions %v and the retained messages %v are left", b.sessions, b.retained)
 	}
 }

@@ -34,23 +34,23 @@ type ClientOptions struct {
 	Tell func(string)
 }
 
-// rig plays the broker for one client.
-type rig struct {
+// clientTester plays the broker for one client.
+type clientTester struct {
 	ClientOptions
 	launch  launcher // nil for a person
 	abandon context.CancelCauseFunc
 	reached bool     // a client has connected
-	usedIDs []string // of earlier orders
+	usedIDs []string // of earlier instructions
 
-	order   order
-	dismiss func() // ends the program that has the order
-	last    *sighting
+	instruction instruction
+	stopClient  func() // ends the program that has the instruction
+	last        *receivedPacket
 }
 
 // ClientPurposes lists those that o chooses, without verdicts.
 func ClientPurposes(o Options) (list []conformance.Result, _ error) {
 	s := newSuite(clientPrefix, o)
-	purposes, err := s.choose(new(rig).purposes())
+	purposes, err := s.choose(new(clientTester).purposes())
 	for i := range purposes {
 		list = append(list, s.describe(&purposes[i]))
 	}
@@ -59,7 +59,7 @@ func ClientPurposes(o Options) (list []conformance.Result, _ error) {
 
 // Client plays a broker, and tests the client that o prompts.
 func Client(ctx context.Context, o ClientOptions) (*conformance.Report, error) {
-	c := &rig{ClientOptions: o}
+	c := &clientTester{ClientOptions: o}
 	if o.Templates == nil {
 		c.Listen, c.Wait = cmp.Or(o.Listen, "127.0.0.1:1883"), cmp.Or(o.Wait, defaultPersonWait)
 		return c.run(ctx, "a client worked by hand")
@@ -68,14 +68,15 @@ func Client(ctx context.Context, o ClientOptions) (*conformance.Report, error) {
 	return c.run(ctx, o.Templates.name)
 }
 
-func (c *rig) run(ctx context.Context, subject string) (*conformance.Report, error) {
-	c.Listen, c.Wait, c.dismiss = cmp.Or(c.Listen, "127.0.0.1:0"), cmp.Or(c.Wait, defaultProgramWait), func() {}
+func (c *clientTester) run(ctx context.Context, subject string) (*conformance.Report, error) {
+	c.Listen, c.Wait, c.stopClient = cmp.Or(c.Listen, "127.0.0.1:0"), cmp.Or(c.Wait, defaultProgramWait), func() {}
 	if c.Tell == nil {
 		c.Tell = func(string) {}
 	}
 	s := newSuite(clientPrefix, c.Options)
 	s.Parallel, s.Progress = 1, func(r conformance.Result) {
-		if c.dismiss(); c.Progress != nil && ctx.Err() == nil {
+		c.stopClient()
+		if c.Progress != nil && ctx.Err() == nil {
 			c.Progress(r)
 		}
 	}
@@ -93,29 +94,29 @@ func (c *rig) run(ctx context.Context, subject string) (*conformance.Report, err
 }
 
 // giveUp ends the whole suite.
-func (c *rig) giveUp(t *trial, format string, args ...any) {
+func (c *clientTester) giveUp(t *testCase, format string, args ...any) {
 	c.abandon(fmt.Errorf("%w: %s", ErrNoAccess, fmt.Sprintf(format, args...)))
 	t.checkInterrupt()
 }
 
-// prompt gives the client an order, and takes the first packet of its connection, as A's. Without one, it says why.
-// Each order has a listener of its own, so that no connection is left over from the one before.
-func (c *rig) prompt(t *trial, o order) (absence string) {
+// prompt gives the client an instruction, and takes the first packet of its connection, as A's. Without one, it says why.
+// Each instruction has a listener of its own, so that no connection is left over from the one before.
+func (c *clientTester) prompt(t *testCase, o instruction) (absence string) {
 	if t.peers[peerA] != nil {
 		peerA.drops()(t)
 	}
-	c.dismiss()
+	c.stopClient()
 	keepAlive := idleKeepAlive
 	if c.Templates != nil {
 		if _, missing := c.Templates.command(&o); missing != "" {
 			t.result.Verdict, t.result.Reason = conformance.NotApplicable, "the templates have no "+missing
-			panic(ended{})
+			panic(testCaseEnded{})
 		}
 		keepAlive = c.Templates.keepAlive
 	}
 	o.complete(len(c.usedIDs)+1, t.PICS.TopicPrefix, keepAlive)
 	earlier := c.usedIDs
-	c.order, c.usedIDs = o, append(c.usedIDs, o.id)
+	c.instruction, c.usedIDs = o, append(c.usedIDs, o.id)
 	listener, err := new(net.ListenConfig).Listen(t.ctx, "tcp", c.Listen)
 	if err != nil {
 		c.giveUp(t, "%v; choose another HOST:PORT with --listen", err)
@@ -135,7 +136,7 @@ func (c *rig) prompt(t *trial, o order) (absence string) {
 		t.attach(peerA, socket, "")
 		before := len(t.exchange)
 		got, _ := c.receive(t, time.Now().Add(t.Timeout))
-		// A person's client may still be reconnecting under an earlier order.
+		// A person's client may still be reconnecting under an earlier instruction.
 		if got != nil && (c.launch != nil || len(got.fields) == 0 || !slices.Contains(earlier, got.fields[0])) {
 			c.reached, c.last = true, got
 			return ""
@@ -145,28 +146,28 @@ func (c *rig) prompt(t *trial, o order) (absence string) {
 	}
 }
 
-// start passes the order on, and calls gone some time after a program has ended.
-func (c *rig) start(t *trial, at net.Addr, gone func(error)) {
+// start passes the instruction on, and calls gone some time after a program has ended.
+func (c *clientTester) start(t *testCase, at net.Addr, gone func(error)) {
 	address := at.String()
 	bound, _ := at.(*net.TCPAddr) // it was asked for
 	if c.launch == nil {
 		if bound.IP.IsUnspecified() {
 			address = fmt.Sprintf("port %d of this machine", bound.Port)
 		}
-		c.Tell(fmt.Sprintf("%s: at %s, with no will or login but as stated, %s", t.result.ID, address, &c.order))
+		c.Tell(fmt.Sprintf("%s: at %s, with no will or login but as stated, %s", t.result.ID, address, &c.instruction))
 		return
 	}
 	if bound.IP.IsUnspecified() {
 		address = fmt.Sprint("127.0.0.1:", bound.Port)
 	}
 	ctx, kill := context.WithCancel(t.ctx)
-	lastWords, err := c.launch(ctx, &c.order, address)
+	lastWords, err := c.launch(ctx, &c.instruction, address)
 	if err != nil {
 		kill()
 		c.giveUp(t, "cannot start the client: %v; install it, or give its whole path in the templates", err)
 	}
 	over, quiet := make(chan struct{}), t.Quiet
-	c.dismiss = func() { kill(); <-over }
+	c.stopClient = func() { kill(); <-over }
 	go func() {
 		defer close(over)
 		words := <-lastWords
@@ -179,17 +180,17 @@ func (c *rig) start(t *trial, at net.Addr, gone func(error)) {
 }
 
 // told prompts the client, which must then send a CONNECT.
-func (c *rig) told(o order) step {
-	return func(t *trial) {
+func (c *clientTester) told(o instruction) step {
+	return func(t *testCase) {
 		if absence := c.prompt(t, o); absence != "" {
 			if !c.reached {
 				c.giveUp(t, "the client made no connection: %s; check how it is given the host and the port, or raise --wait", absence)
 			}
 			c.Tell(t.result.ID + ": no connection: " + absence) // a program's words may hold a secret, and stay out of the result
-			given(func(t *trial) { t.wrong("a connection", "none") })(t)
+			given(func(t *testCase) { t.fail("a connection", "none") })(t)
 		}
 		if c.last.Type != mqtt.CONNECT {
-			t.wrong("a CONNECT as the first packet (MQTT-3.1.0-1)", c.last.words)
+			t.fail("a CONNECT as the first packet (MQTT-3.1.0-1)", c.last.description)
 		}
 	}
 }

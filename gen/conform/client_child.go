@@ -10,11 +10,11 @@ import (
 	"time"
 )
 
-// launcher has a client carry an order out, until ctx ends. The channel gives its last words, if any, and is closed when it has ended.
-type launcher func(ctx context.Context, o *order, address string) (<-chan string, error)
+// launcher has a client carry an instruction out, until ctx ends. The channel gives its last words, if any, and is closed when it has ended.
+type launcher func(ctx context.Context, o *instruction, address string) (<-chan string, error)
 
 // launch is the launcher that starts a program.
-func (t *Templates) launch(ctx context.Context, o *order, address string) (<-chan string, error) {
+func (t *Templates) launch(ctx context.Context, o *instruction, address string) (<-chan string, error) {
 	dir, err := os.MkdirTemp("", "pulsegen-conform")
 	if err != nil {
 		return nil, err

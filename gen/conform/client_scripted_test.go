@@ -14,7 +14,7 @@ import (
 // scriptedClient writes its packets byte by byte from the standard, and is right but for its one fault.
 type scriptedClient struct {
 	fault string
-	order order
+	order instruction
 	conn  net.Conn
 }
 
@@ -88,7 +88,8 @@ func (s *scriptedClient) act() {
 		case toUnsubscribe:
 			s.write("UNSUBSCRIBE", 0xa2, id+topic)
 		case toDisconnect:
-			if s.write("DISCONNECT", 0xe0, ""); s.has("talks on") {
+			s.write("DISCONNECT", 0xe0, "")
+			if s.has("talks on") {
 				s.write("", 0xc0, "")
 			}
 			if !s.has("stays") {
@@ -141,7 +142,7 @@ func (s *scriptedClient) run() {
 }
 
 func scriptedLauncher(fault string) launcher {
-	return func(ctx context.Context, o *order, address string) (<-chan string, error) {
+	return func(ctx context.Context, o *instruction, address string) (<-chan string, error) {
 		s, over := &scriptedClient{fault: fault, order: *o}, make(chan string)
 		if strings.Contains(o.topic, "#") && !s.has("any wildcard") || !utf8.ValidString(o.topic) && !s.has("any bytes") {
 			close(over)

@@ -74,7 +74,8 @@ func (t *Templates) set(e plan.Entry) (err error) {
 	case e.Key == "name":
 		t.name = e.Text()
 	case e.Key == "keep_alive":
-		if t.keepAlive, err = strconv.Atoi(e.Text()); err != nil || t.keepAlive < 1 || t.keepAlive > usualKeepAlive {
+		t.keepAlive, err = strconv.Atoi(e.Text())
+		if err != nil || t.keepAlive < 1 || t.keepAlive > usualKeepAlive {
 			return e.Problem("write a number of seconds from 1 to %d", usualKeepAlive)
 		}
 	case e.Table == "commands" && (len(e.Texts) == 0 || e.Texts[0] == "" || len(e.Texts) == 1 && strings.Contains(e.Texts[0], " -")):
@@ -90,7 +91,7 @@ func (t *Templates) set(e plan.Entry) (err error) {
 }
 
 // command returns the program and the arguments for o, with their placeholders, or the key that is missing.
-func (t *Templates) command(o *order) (words []string, missing string) {
+func (t *Templates) command(o *instruction) (words []string, missing string) {
 	keys := []string{"commands." + actionKeys[o.action], "arguments.always", "arguments.id"}
 	for i, key := range []string{"will", "user", "password", "empty_id"} {
 		if o.with&(1<<i) != 0 {

@@ -18,7 +18,7 @@ import (
 func testScripted(t *testing.T, fault string, o Options) []conformance.Result {
 	templates, _ := ReadTemplates("pulsegen")
 	templates.keepAlive, o.Quiet = 2, 200*time.Millisecond
-	c := &rig{ClientOptions: ClientOptions{Options: o, Templates: templates}, launch: scriptedLauncher(fault)}
+	c := &clientTester{ClientOptions: ClientOptions{Options: o, Templates: templates}, launch: scriptedLauncher(fault)}
 	r, err := c.run(t.Context(), "scripted")
 	if err != nil {
 		t.Errorf("%s: %v", fault, err)
@@ -70,7 +70,7 @@ func TestEveryClientPurposeCanFail(t *testing.T) {
 		"SUBSCRIBE flags": "SUBSCRIBE_001", "UNSUBSCRIBE flags": "UNSUBSCRIBE_001", "DISCONNECT flags": "DISCONNECT_001",
 		"stays": "DISCONNECT_002", "talks on": "DISCONNECT_002", "late ping": "FEAT_KEEPALIVE_001",
 	}
-	for _, p := range new(rig).purposes() {
+	for _, p := range new(clientTester).purposes() {
 		if !regexp.MustCompile(`\b` + p.id).MatchString(fmt.Sprint(faults)) {
 			t.Errorf("no fault is for %s", p.id)
 		}
@@ -94,17 +94,17 @@ func TestAClientsOwnPasswordIsNotShown(t *testing.T) {
 }
 
 func TestAPersonIsToldWhatToDo(t *testing.T) {
-	instruction := regexp.MustCompile(`at (\S+), .*connect as "(\w+)"; then publish "conformance-test" to "(\S+)" at QoS (\d)`)
-	var earlier *order
+	pattern := regexp.MustCompile(`at (\S+), .*connect as "(\w+)"; then publish "conformance-test" to "(\S+)" at QoS (\d)`)
+	var earlier *instruction
 	r, err := Client(t.Context(), ClientOptions{Options: Options{Only: []string{"PUBLISH_00[12]"}}, Listen: "127.0.0.1:0", Wait: 10 * time.Second, Tell: func(text string) {
-		words := instruction.FindStringSubmatch(text)
+		words := pattern.FindStringSubmatch(text)
 		if words == nil {
 			t.Error(text)
 			return
 		}
-		o := &order{action: toPublish, id: words[2], topic: words[3]}
+		o := &instruction{action: toPublish, id: words[2], topic: words[3]}
 		_, _ = fmt.Sscan(words[4], &o.qos)
-		for _, each := range []*order{earlier, o} { // the client comes back by itself, before the person has changed it
+		for _, each := range []*instruction{earlier, o} { // the client comes back by itself, before the person has changed it
 			if each != nil {
 				_, _ = scriptedLauncher("none")(t.Context(), each, words[1])
 			}

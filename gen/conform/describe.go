@@ -43,7 +43,7 @@ func describe(p *mqtt.Packet, frame []byte) string {
 }
 
 // hide takes the password out of what the other side has sent. A very short one would be in any text.
-func (t *trial) hide(text string) string {
+func (t *testCase) hide(text string) string {
 	if len(t.login.password) < shortestHidden {
 		return text
 	}
@@ -53,7 +53,7 @@ func (t *trial) hide(text string) string {
 const shortestHidden = 4
 
 // hex shows the start of a frame, with xx for each byte of the login's password, or of the given one.
-func (t *trial) hex(frame, password []byte) string {
+func (t *testCase) hex(frame, password []byte) string {
 	const most = 160
 	pairs := strings.Fields(fmt.Sprintf("% x", frame[:min(len(frame), most)]))
 	blank := func(from, n int) {

@@ -9,14 +9,15 @@ import (
 // faultyConnect is a CONNECT, as it has been read.
 type faultyConnect struct {
 	level              byte
-	clean              bool
+	clean, otherName   bool
 	keepAlive          time.Duration
 	id, user, password string
 	will               *faultyMessage
 }
 
 func (l *faultyLink) readConnect() (c faultyConnect) {
-	l.forbid(l.text("protocol name") != "MQTT", "accepts any protocol name")
+	c.otherName = l.text("protocol name") != "MQTT"
+	l.forbid(c.otherName && !l.has("is silent on another protocol name"), "accepts any protocol name")
 	c.level = l.take(1, "level")[0]
 	bits := l.take(1, "flags")[0]
 	hasUser, hasPassword, willRetain, willQoS, hasWill := bits&0x80 != 0, bits&0x40 != 0, bits&0x20 != 0, bits>>3&3, bits&4 != 0
@@ -78,6 +79,7 @@ func (l *faultyLink) returnCode(c *faultyConnect) int {
 func (l *faultyLink) onConnect() {
 	c := l.readConnect()
 	switch code := l.returnCode(&c); {
+	case c.otherName && l.has("is silent on another protocol name"):
 	case l.violation || code < 0:
 		l.end()
 	case code == 0:
@@ -89,7 +91,8 @@ func (l *faultyLink) onConnect() {
 		l.send("CONNACK", 0, []byte{0, byte(code)})
 		l.session = &faultySession{filters: map[string]byte{}}
 	default:
-		if l.send("CONNACK", 0, []byte{0, byte(code)}); !l.has("stays open after a refusal") {
+		l.send("CONNACK", 0, []byte{0, byte(code)})
+		if !l.has("stays open after a refusal") {
 			l.end()
 		}
 	}

@@ -9,7 +9,8 @@ import (
 // The fields of the packet in hand. One that is missing is zero, and each rule has a quirk that lifts it.
 
 func (l *faultyLink) take(n int, what quirk) []byte {
-	if l.forbid(len(l.rest) < n, "accepts a missing "+what); len(l.rest) < n {
+	l.forbid(len(l.rest) < n, "accepts a missing "+what)
+	if len(l.rest) < n {
 		return make([]byte, n)
 	}
 	taken := l.rest[:n]

@@ -37,7 +37,8 @@ func (l *faultyLink) onPublish(flags byte) {
 	if m.qos > 0 {
 		id = l.identifier(quirk(fmt.Sprint("PUBLISH at QoS ", m.qos)))
 	}
-	if m.payload = string(l.rest); l.violation || m.topic == faultyTopic && l.has("ignores a denied message") {
+	m.payload = string(l.rest)
+	if l.violation || m.topic == faultyTopic && l.has("ignores a denied message") {
 		return
 	}
 	if m.topic != faultyTopic && (!strings.HasPrefix(m.topic, "$") || !l.has("drops clients' messages on $ topics")) {
@@ -63,7 +64,8 @@ func (b *faultyBroker) store(m faultyMessage) {
 }
 
 func (b *faultyBroker) route(m faultyMessage) {
-	if b.store(m); m.retain && m.payload == "" && b.has("passes no empty retained message on") {
+	b.store(m)
+	if m.retain && m.payload == "" && b.has("passes no empty retained message on") {
 		return
 	}
 	m.retain = m.retain && b.has("passes the retain flag on")
@@ -104,7 +106,8 @@ func (b *faultyBroker) fits(filter, topic string) bool {
 }
 
 func (b *faultyBroker) deliver(s *faultySession, m faultyMessage, granted byte) {
-	if m.qos = min(m.qos, granted); b.has("delivers at the subscription's QoS") {
+	m.qos = min(m.qos, granted)
+	if b.has("delivers at the subscription's QoS") {
 		m.qos = granted
 	}
 	if m.qos > 0 {
@@ -112,7 +115,8 @@ func (b *faultyBroker) deliver(s *faultySession, m faultyMessage, granted byte) 
 		m.id, s.pending = s.lastID, append(s.pending, &m)
 	}
 	if s.link != nil && (m.qos == 0 || len(s.pending) == 1 || !b.has("has one message in flight")) {
-		if s.link.transmit(&m); m.qos == 1 && b.has("repeats a QoS 1 delivery at once") {
+		s.link.transmit(&m)
+		if m.qos == 1 && b.has("repeats a QoS 1 delivery at once") {
 			s.link.transmit(&m)
 		}
 	}
@@ -126,7 +130,8 @@ func (l *faultyLink) transmit(m *faultyMessage) {
 	if m.sent && !l.has("resends without DUP") {
 		flags |= 8
 	}
-	if m.sent = true; m.qos > 0 {
+	m.sent = true
+	if m.qos > 0 {
 		body = binary.BigEndian.AppendUint16(body, m.id)
 	}
 	body = append(body, m.payload...)
@@ -162,7 +167,8 @@ func (l *faultyLink) onAcknowledgement(name quirk) {
 		s.pending[i].released = true
 		l.answer("PUBREL", id)
 	default:
-		if s.pending = slices.Delete(s.pending, i, i+1); len(s.pending) > 0 && !s.pending[0].sent {
+		s.pending = slices.Delete(s.pending, i, i+1)
+		if len(s.pending) > 0 && !s.pending[0].sent {
 			l.transmit(s.pending[0])
 		}
 	}

@@ -26,7 +26,8 @@ func (l *faultyLink) onSubscribe() {
 		}
 		l.session.filters[filter] = codes[i]
 		for _, m := range l.retained {
-			if m.retain = !l.has("sends retained messages without the flag"); l.fits(filter, m.topic) {
+			m.retain = !l.has("sends retained messages without the flag")
+			if l.fits(filter, m.topic) {
 				l.deliver(l.session, m, codes[i])
 			}
 		}

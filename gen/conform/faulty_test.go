@@ -81,7 +81,8 @@ func (l *faultyLink) read() {
 			time.Sleep(time.Second)
 		}
 		l.mu.Lock()
-		if l.rest, l.violation = body, err != nil; !l.violation && !l.ended {
+		l.rest, l.violation = body, err != nil
+		if !l.violation && !l.ended {
 			l.handle(header)
 		}
 		if l.violation {
@@ -127,7 +128,8 @@ func (l *faultyLink) handle(header byte) {
 		l.end()
 		return
 	}
-	if l.forbid(name != "PUBLISH" && flags != due, "accepts any flags on "+name); l.violation {
+	l.forbid(name != "PUBLISH" && flags != due, "accepts any flags on "+name)
+	if l.violation {
 		return
 	}
 	switch name {
@@ -197,7 +199,8 @@ func (l *faultyLink) end() {
 	l.ended = true
 	close(l.outbox)
 	if s := l.session; s != nil && s.link == l {
-		if s.link = nil; s.clean {
+		s.link = nil
+		if s.clean {
 			delete(l.sessions, s.id)
 		}
 		for topic, m := range l.retained {

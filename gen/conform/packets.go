@@ -14,10 +14,10 @@ type packet []edit
 
 type edit func(*draft)
 
-// draft is a packet being made, for one actor of a trial.
+// draft is a packet being made, for one actor of a test case.
 type draft struct {
 	mqtt.Packet
-	t     *trial
+	t     *testCase
 	actor actor
 
 	// What the codec would never write is patched in, and said in words.
@@ -29,7 +29,7 @@ type draft struct {
 
 func (p packet) with(edits ...edit) packet { return slices.Concat(p, packet(edits)) }
 
-func (p packet) draft(t *trial, a actor) *draft {
+func (p packet) draft(t *testCase, a actor) *draft {
 	d := &draft{t: t, actor: a}
 	for _, e := range p {
 		e(d)
@@ -124,7 +124,8 @@ func filter(qos mqtt.Options, texts ...string) edit {
 	return func(d *draft) {
 		d.Filters = nil
 		for _, text := range texts {
-			if d.Filters = d.Filters.AppendUnsubscribe(d.t.topic(text)); d.Type == mqtt.SUBSCRIBE {
+			d.Filters = d.Filters.AppendUnsubscribe(d.t.topic(text))
+			if d.Type == mqtt.SUBSCRIBE {
 				d.Filters = append(d.Filters, byte(qos))
 			}
 		}

@@ -37,13 +37,13 @@ const largestPacket = 4 << 20
 // peer is an actor's connection.
 type peer struct {
 	stream
-	arrivals chan *arrival // closed at the connection's end
-	done     chan struct{}
-	aside    []*arrival // deliveries that came while another packet was awaited
-	accepted bool       // and so it owes a DISCONNECT
-	closed   bool
-	amid     atomic.Bool // a part of a packet has come
-	session  []byte      // the client identifier, if its session is kept
+	arrivals  chan *arrival // closed at the connection's end
+	done      chan struct{}
+	deferred  []*arrival // deliveries that came while another packet was awaited
+	accepted  bool       // and so it owes a DISCONNECT
+	closed    bool
+	midPacket atomic.Bool // a part of a packet has come
+	session   []byte      // the client identifier, if its session is kept
 }
 
 // arrival is a packet that has come. One that is malformed holds the fields before its fault.
@@ -61,7 +61,7 @@ func (a *arrival) String() string {
 }
 
 // attach gives an actor a connection. Deliveries whose topics lack tag are passed over.
-func (t *trial) attach(a actor, s stream, tag string) *peer {
+func (t *testCase) attach(a actor, s stream, tag string) *peer {
 	p := &peer{stream: s, arrivals: make(chan *arrival, 16), done: make(chan struct{})}
 	t.peers[a] = p
 	go p.read([]byte(tag))
@@ -81,14 +81,15 @@ func (p *peer) read(tag []byte) {
 			return
 		case frame == nil:
 			var n int
-			p.amid.Store(len(data) > 0)
+			p.midPacket.Store(len(data) > 0)
 			data = slices.Grow(data, 4096)
 			n, failure = p.Read(data[len(data):cap(data)])
 			data = data[:len(data)+n]
 			continue
 		}
 		a := &arrival{frame: frame}
-		if a.fault, data = a.Decode(frame, mqtt.V311), data[len(frame):]; a.Type == mqtt.PUBLISH && a.fault == nil && !bytes.Contains(a.Message.Topic, tag) {
+		a.fault, data = a.Decode(frame, mqtt.V311), data[len(frame):]
+		if a.Type == mqtt.PUBLISH && a.fault == nil && !bytes.Contains(a.Message.Topic, tag) {
 			continue
 		}
 		select {
@@ -114,28 +115,28 @@ func (p *peer) drop() {
 }
 
 // peer returns an actor's connection, which it opens if there is none.
-func (t *trial) peer(a actor) *peer {
+func (t *testCase) peer(a actor) *peer {
 	if p := t.peers[a]; p != nil {
 		return p
 	}
 	s, err := t.dial(t.ctx)
 	if err != nil {
-		given(func(t *trial) { t.wrong("a connection", err.Error()) })(t)
+		given(func(t *testCase) { t.fail("a connection", err.Error()) })(t)
 	}
 	return t.attach(a, s, t.tag)
 }
 
-func (t *trial) send(a actor, d *draft) {
+func (t *testCase) send(a actor, d *draft) {
 	p, frame := t.peer(a), d.encode()
 	t.record(a, conformance.Sent, d.describe(frame), t.hex(frame, d.Connect.Password))
 	_ = p.SetWriteDeadline(time.Now().Add(t.Timeout))
 	if _, err := p.Write(frame); os.IsTimeout(err) { // any other failure shows as the end of the connection
-		excused(tooSlow, false, []step{func(t *trial) { t.wrong("that the packet is read", "no room for it within "+t.Timeout.String()) }})(t)
+		inconclusiveOnFailure(tooSlow, false, []step{func(t *testCase) { t.fail("that the packet is read", "no room for it within "+t.Timeout.String()) }})(t)
 	}
 }
 
 // receive returns the next packet. Without one by the deadline, it says what there was in its place.
-func (t *trial) receive(a actor, deadline time.Time) (_ *arrival, instead string) {
+func (t *testCase) receive(a actor, deadline time.Time) (_ *arrival, instead string) {
 	p, timer := t.peer(a), time.NewTimer(time.Until(deadline))
 	defer timer.Stop()
 	var got *arrival
@@ -148,7 +149,7 @@ func (t *trial) receive(a actor, deadline time.Time) (_ *arrival, instead string
 		select { // if this process was held up, the packet came in time
 		case got, open = <-p.arrivals:
 		default:
-			if p.amid.Load() {
+			if p.midPacket.Load() {
 				return nil, halfAPacket
 			}
 			return nil, "nothing, on a connection that stayed open"
@@ -167,25 +168,25 @@ func (t *trial) receive(a actor, deadline time.Time) (_ *arrival, instead string
 	}
 	if code, _ := got.returnCode(); got.Type == mqtt.CONNACK && code == 0 && !p.accepted {
 		p.accepted = true
-		t.litter.addSession(p.session)
+		t.leftovers.addSession(p.session)
 	}
 	return got, ""
 }
 
 // next is receive, but for one who awaits a delivery or, if not, another packet.
-func (t *trial) next(a actor, delivery bool, deadline time.Time) (*arrival, string) {
+func (t *testCase) next(a actor, delivery bool, deadline time.Time) (*arrival, string) {
 	const mostAside = 100
 	p := t.peer(a)
-	if delivery && len(p.aside) > 0 {
-		defer func() { p.aside = p.aside[1:] }()
-		return p.aside[0], ""
+	if delivery && len(p.deferred) > 0 {
+		defer func() { p.deferred = p.deferred[1:] }()
+		return p.deferred[0], ""
 	}
 	for {
 		got, instead := t.receive(a, deadline)
-		if got == nil || delivery || got.Type != mqtt.PUBLISH || len(p.aside) == mostAside {
+		if got == nil || delivery || got.Type != mqtt.PUBLISH || len(p.deferred) == mostAside {
 			return got, instead
 		}
-		p.aside = append(p.aside, got)
+		p.deferred = append(p.deferred, got)
 	}
 }
 

@@ -115,7 +115,8 @@ func (p *PICS) set(e plan.Entry) (err error) {
 		p.Password = plan.NewSecret(strings.Join(e.Texts, ""))
 	case key == "password_env":
 		password, found := os.LookupEnv(text)
-		if p.Password = plan.NewSecret(password); !found {
+		p.Password = plan.NewSecret(password)
+		if !found {
 			return e.Problem("that variable is not set; export it, or give password")
 		}
 	case texts[key] == nil:

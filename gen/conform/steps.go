@@ -13,18 +13,18 @@ import (
 // The steps that serve against a broker and a client alike.
 
 func (a actor) sends(p packet) step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		d := p.draft(t, a)
-		t.noteLitter(a, d)
+		t.noteLeftovers(a, d)
 		t.send(a, d)
 	}
 }
 
 // gets awaits one of the packets, which are all deliveries or none is.
-func (a actor) gets(choices ...packet) step { return func(t *trial) { t.expect(a, choices) } }
+func (a actor) gets(choices ...packet) step { return func(t *testCase) { t.expect(a, choices) } }
 
 // expect returns which of the choices has come.
-func (t *trial) expect(a actor, choices []packet) int {
+func (t *testCase) expect(a actor, choices []packet) int {
 	delivery := choices[0].draft(t, a).Type == mqtt.PUBLISH
 	got, instead := t.next(a, delivery, time.Now().Add(t.Timeout))
 	var words []string
@@ -36,11 +36,12 @@ func (t *trial) expect(a actor, choices []packet) int {
 		words = append(words, d.expectation())
 	}
 	if got != nil {
-		if instead = t.hide(got.String()); got.Type == mqtt.SUBACK && got.fault == nil && got.ID == usualID && slices.Equal(got.Results, []byte{refused}) && t.excuse == "" {
-			t.excuse = "the broker refuses the filter; set topic_prefix in the PICS"
+		instead = t.hide(got.String())
+		if got.Type == mqtt.SUBACK && got.fault == nil && got.ID == usualID && slices.Equal(got.Results, []byte{refused}) && t.inconclusiveReason == "" {
+			t.inconclusiveReason = "the broker refuses the filter; set topic_prefix in the PICS"
 		}
 	}
-	t.wrong(strings.Join(words, "; or "), instead)
+	t.fail(strings.Join(words, "; or "), instead)
 	return 0
 }
 
@@ -49,16 +50,16 @@ const refused = 0x80
 
 // getsNothing but, perhaps, some packets that are allowed.
 func (a actor) getsNothing(allowed ...packet) step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		for deadline := time.Now().Add(t.Quiet); ; {
 			got, instead := t.next(a, true, deadline)
 			switch {
 			case got == nil && t.peer(a).closed:
-				control(func(t *trial) { t.wrong("an open connection", instead) })(t)
+				control(func(t *testCase) { t.fail("an open connection", instead) })(t)
 			case got == nil:
 				return
 			case !slices.ContainsFunc(allowed, func(p packet) bool { return p.draft(t, a).matches(got) }):
-				t.wrong("nothing more", t.hide(got.String()))
+				t.fail("nothing more", t.hide(got.String()))
 			case time.Now().After(deadline):
 				return
 			}
@@ -67,16 +68,16 @@ func (a actor) getsNothing(allowed ...packet) step {
 }
 
 // isClosed passes over whatever comes first.
-func (a actor) isClosed() step { return func(t *trial) { t.expectClose(a, t.Timeout) } }
+func (a actor) isClosed() step { return func(t *testCase) { t.expectClose(a, t.Timeout) } }
 
-func (t *trial) expectClose(a actor, patience time.Duration) {
+func (t *testCase) expectClose(a actor, patience time.Duration) {
 	if came, closed := t.awaitClose(a, patience); !closed {
-		t.wrong("the connection to be closed", fmt.Sprintf("%s, and it was still open after %s", came, patience))
+		t.fail("the connection to be closed", fmt.Sprintf("%s, and it was still open after %s", came, patience))
 	}
 }
 
 // awaitClose also returns the first packet that came meanwhile, in words.
-func (t *trial) awaitClose(a actor, patience time.Duration) (came string, closed bool) {
+func (t *testCase) awaitClose(a actor, patience time.Duration) (came string, closed bool) {
 	came = "nothing"
 	for deadline, first := time.Now().Add(patience), true; ; first = false {
 		got, _ := t.receive(a, deadline)
@@ -91,7 +92,7 @@ func (t *trial) awaitClose(a actor, patience time.Duration) (came string, closed
 
 // drops ends the connection without a word.
 func (a actor) drops() step {
-	return func(t *trial) {
+	return func(t *testCase) {
 		if p := t.peer(a); !p.closed {
 			t.record(a, conformance.Dropped, "", "")
 		}
@@ -105,21 +106,21 @@ const tooSlow = "it is too slow to tell; raise --timeout"
 // passesLarge has A publish a message to B that may take long. Slowness is no failure, so A's
 // ping shows whether the message has been read, and the start of a delivery that it is on its way.
 func passesLarge(message packet) step {
-	return inOrder(peerA.sends(message), peerA.sends(bare(mqtt.PINGREQ)), func(t *trial) {
+	return inOrder(peerA.sends(message), peerA.sends(bare(mqtt.PINGREQ)), func(t *testCase) {
 		if got, instead := t.next(peerA, false, time.Now().Add(t.Timeout)); got == nil {
 			if !t.peer(peerA).closed {
-				t.excuse = tooSlow
+				t.inconclusiveReason = tooSlow
 			}
-			t.wrong("PINGRESP, after the message", instead)
+			t.fail("PINGRESP, after the message", instead)
 		}
 		got, instead := t.next(peerB, true, time.Now().Add(t.Timeout))
 		if got != nil {
 			instead = t.hide(got.String())
 		} else if instead == halfAPacket {
-			t.excuse = tooSlow
+			t.inconclusiveReason = tooSlow
 		}
 		if d := message.draft(t, peerB); got == nil || !d.matches(got) {
-			t.wrong(d.expectation(), instead)
+			t.fail(d.expectation(), instead)
 		}
 	})
 }

@@ -13,8 +13,8 @@ import (
 	"sync"
 	"time"
 
-	"pulsegen/report"
 	"pulsegen/report/conformance"
+	"pulsegen/report/units"
 )
 
 // The values that Options has for its zeros.
@@ -53,11 +53,11 @@ type purpose struct {
 // suite is one run of some purposes.
 type suite struct {
 	Options
-	prefix string // of its purposes' IDs
-	run    string // tells this run's topics and identifiers from any other's
-	dial   func(context.Context) (stream, error)
-	login  login
-	litter litter
+	prefix    string // of its purposes' IDs
+	run       string // tells this run's topics and identifiers from any other's
+	dial      func(context.Context) (stream, error)
+	login     login
+	leftovers leftovers
 }
 
 type login struct{ user, password []byte }
@@ -125,7 +125,8 @@ func (s *suite) test(ctx context.Context, name, subject string, purposes []purpo
 		turns <- struct{}{}
 		running.Go(func() {
 			defer func() { <-turns }()
-			if r.Results[i] = s.try(ctx, i, &purposes[i]); s.Progress != nil {
+			r.Results[i] = s.try(ctx, i, &purposes[i])
+			if s.Progress != nil {
 				telling.Lock()
 				defer telling.Unlock()
 				s.Progress(r.Results[i])
@@ -133,15 +134,16 @@ func (s *suite) test(ctx context.Context, name, subject string, purposes []purpo
 		})
 	}
 	running.Wait()
-	r.Length = report.Seconds(time.Since(r.Started).Seconds())
+	r.Length = units.Seconds(time.Since(r.Started).Seconds())
 	r.Conclude()
 	return r
 }
 
 func (s *suite) try(ctx context.Context, number int, p *purpose) conformance.Result {
-	t := s.newTrial(ctx, number)
+	t := s.newTestCase(ctx, number)
 	t.result = s.describe(p)
-	if t.result.Reason = s.PICS.lacks(p.needs, s.login.user != nil); t.result.Reason != "" {
+	t.result.Reason = s.PICS.lacks(p.needs, s.login.user != nil)
+	if t.result.Reason != "" {
 		t.result.Verdict = conformance.NotApplicable
 		return t.result
 	}

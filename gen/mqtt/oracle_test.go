@@ -107,21 +107,26 @@ func draw(t *rapid.T, v Version) (p Packet, properties, willProperties *v5.Prope
 	switch c := &p.Connect; p.Type {
 	case CONNECT:
 		*c = Connect{Version: v, CleanStart: flip("clean"), KeepAliveSeconds: rapid.Uint16().Draw(t, "keep-alive"), ClientID: []byte(anyText.Draw(t, "client"))}
-		if c.HasWill = flip("will"); c.HasWill {
-			if c.Will = message(); v == V5 {
+		c.HasWill = flip("will")
+		if c.HasWill {
+			c.Will = message()
+			if v == V5 {
 				c.WillProperties, willProperties = drawProperties(t, 0)
 			}
 		}
-		if c.HasUser = flip("user"); c.HasUser {
+		c.HasUser = flip("user")
+		if c.HasUser {
 			c.User = []byte(anyText.Draw(t, "user"))
 		}
-		if c.HasPassword = (c.HasUser || v == V5) && flip("password"); c.HasPassword {
+		c.HasPassword = (c.HasUser || v == V5) && flip("password")
+		if c.HasPassword {
 			c.Password = anyBytes.Draw(t, "password")
 		}
 	case CONNACK:
 		p.Reason, p.SessionPresent = rapid.SampledFrom(returnCodes[:]).Draw(t, "code"), flip("present")
 	case PUBLISH:
-		if p.Message, p.Dup = message(), flip("dup"); p.Message.QoS == 0 {
+		p.Message, p.Dup = message(), flip("dup")
+		if p.Message.QoS == 0 {
 			p.ID, p.Dup = 0, false
 		}
 	case SUBSCRIBE, UNSUBSCRIBE:

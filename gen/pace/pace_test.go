@@ -36,10 +36,10 @@ type operation struct {
 	client int
 }
 
-func list(load Load, share Share) (all []operation) {
-	s := NewSchedule(load, share)
+func list(load Load, stride Stride) (all []operation) {
+	s := NewSchedule(load, stride)
 	for due, client, ok := s.Next(); ok; due, client, ok = s.Next() {
-		all = append(all, operation{due, share.Member(client)})
+		all = append(all, operation{due, stride.Member(client)})
 	}
 	return all
 }
@@ -57,7 +57,7 @@ func TestSharesMakeUpTheWholeLoad(t *testing.T) {
 		var joined []operation
 		of := rapid.IntRange(1, 7).Draw(t, "shares")
 		for i := range of {
-			part := list(load, Share{i, of})
+			part := list(load, Stride{i, of})
 			outside := func(o operation) bool { return o.due < 0 || o.due >= load.Duration || o.client >= load.Clients }
 			if !slices.IsSortedFunc(part, byDue) || slices.ContainsFunc(part, outside) {
 				t.Fatalf("share %d is %v", i, part)
@@ -65,7 +65,7 @@ func TestSharesMakeUpTheWholeLoad(t *testing.T) {
 			joined = append(joined, part...)
 		}
 		slices.SortFunc(joined, byDue)
-		if int64(len(joined)) != Total(load.Profile, load.Duration) || load.Arrivals == Even && !slices.Equal(joined, list(load, Share{0, 1})) {
+		if int64(len(joined)) != Total(load.Profile, load.Duration) || load.Arrivals == Even && !slices.Equal(joined, list(load, Stride{0, 1})) {
 			t.Fatalf("the shares come to %v", joined)
 		}
 	})
@@ -73,7 +73,7 @@ func TestSharesMakeUpTheWholeLoad(t *testing.T) {
 
 func TestEvenSpreadsClientsOverThePeriod(t *testing.T) {
 	const ms = time.Millisecond
-	got := list(Load{Profile: Constant(4), Duration: time.Second, Clients: 2, Arrivals: Even}, Share{0, 1})
+	got := list(Load{Profile: Constant(4), Duration: time.Second, Clients: 2, Arrivals: Even}, Stride{0, 1})
 	if want := []operation{{0, 0}, {250 * ms, 1}, {500 * ms, 0}, {750 * ms, 1}}; !slices.Equal(got, want) {
 		t.Errorf("%v, want %v", got, want)
 	}
@@ -81,7 +81,7 @@ func TestEvenSpreadsClientsOverThePeriod(t *testing.T) {
 
 func TestPoissonGapsAreExponentialAndSeeded(t *testing.T) {
 	load := Load{Profile: Constant(1000), Duration: 50 * time.Second, Clients: 3, Arrivals: Poisson, Seed: 7}
-	all := list(load, Share{0, 1})
+	all := list(load, Stride{0, 1})
 	for _, multiple := range []float64{0.5, 1, 3} {
 		longer := 0
 		for i := 1; i < len(all); i++ {
@@ -89,12 +89,13 @@ func TestPoissonGapsAreExponentialAndSeeded(t *testing.T) {
 				longer++
 			}
 		}
-		if share := float64(longer) / float64(len(all)); math.Abs(share-math.Exp(-multiple)) > 0.01 {
-			t.Errorf("%.3f of the gaps exceed %v means, want %.3f", share, multiple, math.Exp(-multiple))
+		if stride := float64(longer) / float64(len(all)); math.Abs(stride-math.Exp(-multiple)) > 0.01 {
+			t.Errorf("%.3f of the gaps exceed %v means, want %.3f", stride, multiple, math.Exp(-multiple))
 		}
 	}
-	same := slices.Equal(all, list(load, Share{0, 1}))
-	if load.Seed++; !same || slices.Equal(all, list(load, Share{0, 1})) {
+	same := slices.Equal(all, list(load, Stride{0, 1}))
+	load.Seed++
+	if !same || slices.Equal(all, list(load, Stride{0, 1})) {
 		t.Error("the seed does not decide the schedule")
 	}
 }

@@ -14,10 +14,10 @@ func TestThePartsOfAFleetMakeExactlyTheWholeLoad(t *testing.T) {
 	}
 	operations := func(load Load, loops int) (all []operation) {
 		for loop := range loops {
-			share := Share{loop, loops}
-			s := NewSchedule(load, share)
+			stride := Stride{loop, loops}
+			s := NewSchedule(load, stride)
 			for due, client, ok := s.Next(); ok; due, client, ok = s.Next() {
-				all = append(all, operation{due, load.Part.Member(share.Member(client))})
+				all = append(all, operation{due, load.Part.Member(stride.Member(client))})
 			}
 		}
 		return all

@@ -20,7 +20,7 @@ func TestShapesHoldTheirCounts(t *testing.T) {
 		"bursts":      {Spikes(0, 50, 2, time.Second, 6*time.Second), []int{0, 0, 50, 0, 50, 0}},
 	} {
 		got := make([]int, len(c.want))
-		s := NewSchedule(Load{Profile: c.profile, Duration: time.Duration(len(got)) * time.Second, Clients: 3}, Share{0, 1})
+		s := NewSchedule(Load{Profile: c.profile, Duration: time.Duration(len(got)) * time.Second, Clients: 3}, Stride{0, 1})
 		for due, _, ok := s.Next(); ok; due, _, ok = s.Next() {
 			got[due/time.Second]++
 		}
@@ -50,7 +50,7 @@ func TestDueInvertsCountAndNeverGoesBack(t *testing.T) {
 }
 
 func TestPoissonArrivalsFollowTheShape(t *testing.T) {
-	s := NewSchedule(Load{Profile: Steps(1000, 3000, 2, 20*time.Second), Duration: 20 * time.Second, Clients: 7, Arrivals: Poisson, Seed: 1}, Share{0, 1})
+	s := NewSchedule(Load{Profile: Steps(1000, 3000, 2, 20*time.Second), Duration: 20 * time.Second, Clients: 7, Arrivals: Poisson, Seed: 1}, Stride{0, 1})
 	var halves [2]int
 	for due, _, ok := s.Next(); ok; due, _, ok = s.Next() {
 		halves[due/(10*time.Second)]++

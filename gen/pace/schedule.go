@@ -17,15 +17,15 @@ const (
 	Poisson Arrivals = "poisson"
 )
 
-// Share is the part of a group of clients that one worker drives: the members
+// Stride is the part of a group of clients that one worker drives: the members
 // whose number leaves the remainder Index when divided by Of.
-type Share struct{ Index, Of int }
+type Stride struct{ Index, Of int }
 
-// Size returns how many of the numbers from 0 to n-1 belong to the share.
-func (s Share) Size(n int) int { return (n - s.Index + s.Of - 1) / s.Of }
+// Size returns how many of the numbers from 0 to n-1 belong to the stride.
+func (s Stride) Size(n int) int { return (n - s.Index + s.Of - 1) / s.Of }
 
-// Member returns the number, in its group, of the share's i-th client.
-func (s Share) Member(i int) int { return i*s.Of + s.Index }
+// Member returns the number, in its group, of the stride's i-th client.
+func (s Stride) Member(i int) int { return i*s.Of + s.Index }
 
 // Load is what a group of clients does, in all.
 type Load struct {
@@ -38,7 +38,7 @@ type Load struct {
 	Count int64
 	// InTurn takes the clients in turn even if the times are random.
 	InTurn bool
-	// Part is the clients of this node. A Share is a share of those.
+	// Part is the clients of this node. A Stride divides those among its workers.
 	Part Part
 }
 
@@ -57,11 +57,11 @@ func (l Load) WarmUp(length time.Duration) Load {
 	return l
 }
 
-// Schedule lists one share's operations in the order they are due. Each share
+// Schedule lists one stride's operations in the order they are due. Each stride
 // is worked out alone, and together they make exactly the whole Load.
 type Schedule struct {
 	load    Load
-	share   Share
+	stride  Stride
 	members int
 	left    int64
 
@@ -71,19 +71,19 @@ type Schedule struct {
 	position float64    // on the axis of Profile.Count
 }
 
-// NewSchedule returns the schedule of one share of load.
-func NewSchedule(load Load, share Share) *Schedule {
+// NewSchedule returns the schedule of one stride of load.
+func NewSchedule(load Load, stride Stride) *Schedule {
 	total, clients := load.Total(), int64(load.Clients)
-	s := &Schedule{load: load, share: share, members: share.Size(load.Part.Size(load.Clients))}
-	s.left = total/clients*int64(s.members) + int64(share.Size(load.Part.Size(int(total%clients))))
+	s := &Schedule{load: load, stride: stride, members: stride.Size(load.Part.Size(load.Clients))}
+	s.left = total/clients*int64(s.members) + int64(stride.Size(load.Part.Size(int(total%clients))))
 	if load.Arrivals == Poisson && s.members > 0 {
-		s.random = rand.New(rand.NewPCG(load.Seed, uint64(load.Part.Member(share.Index))))
+		s.random = rand.New(rand.NewPCG(load.Seed, uint64(load.Part.Member(stride.Index))))
 	}
 	return s
 }
 
 // Next returns when the next operation is due, counted from the start of the
-// load, and which of the share's clients makes it. At the end ok is false.
+// load, and which of the stride's clients makes it. At the end ok is false.
 func (s *Schedule) Next() (due time.Duration, client int, ok bool) {
 	if s.left == 0 {
 		return 0, 0, false
@@ -99,8 +99,9 @@ func (s *Schedule) Next() (due time.Duration, client int, ok bool) {
 
 func (s *Schedule) nextEven() (time.Duration, int) {
 	client := int(s.turn)
-	n := s.round*int64(s.load.Clients) + int64(s.load.Part.Member(s.share.Member(client)))
-	if s.turn++; s.turn == int64(s.members) {
+	n := s.round*int64(s.load.Clients) + int64(s.load.Part.Member(s.stride.Member(client)))
+	s.turn++
+	if s.turn == int64(s.members) {
 		s.round, s.turn = s.round+1, 0
 	}
 	return s.load.Profile.Due(float64(n)), client

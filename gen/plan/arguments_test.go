@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 func TestArgumentsHoldNoSecret(t *testing.T) {
@@ -29,7 +29,7 @@ func TestAStageDescribesItself(t *testing.T) {
 			t.Fatal(err)
 		}
 		for i, objective := range []string{"its\nown", "all"} {
-			if s := p.Stages[i]; s.About != (report.About{Objective: objective, Notes: `"n"`}) || len(s.Standard.Changed) > 0 {
+			if s := p.Stages[i]; s.About != (record.About{Objective: objective, Notes: `"n"`}) || len(s.Standard.Changed) > 0 {
 				t.Errorf("stage %d has %+v, and changes %v", i, s.About, s.Standard.Changed)
 			}
 		}

@@ -5,23 +5,23 @@ import (
 	"fmt"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/gen/internal/setting"
+	"pulsegen/gen/internal/spec"
 	"pulsegen/report/textfile"
+	"pulsegen/report/units"
 )
 
 // These keep the time and memory that a file can cost in proportion to its size.
 const (
-	maxNesting    = 8
-	maxKeySize    = 1024
-	maxThresholds = 1000
-	maxTargets    = 4096
+	maxNesting = 8
+	maxKeySize = 1024
 
 	// A setting at the top of a file is copied into each group of each stage. These bound the sum of the copies.
-	maxExpandedText   report.Bytes = 128 << 20
-	maxExpandedPieces              = 500_000 // filters, queries and placeholders
+	maxExpandedText   units.Bytes = 128 << 20
+	maxExpandedPieces             = 500_000 // filters, queries and placeholders
 
 	// A resolved plan must fit in a journal's first record, and in a fleet's message.
-	maxStoredSize report.Bytes = 3 << 20
+	maxStoredSize units.Bytes = 3 << 20
 )
 
 // checkShape refuses what costs the TOML library the square of its size: it copies the whole path of each key.
@@ -55,7 +55,8 @@ func checkShape(text string) (line int, err error) {
 		if err != nil {
 			return 1 + strings.Count(text[:i], "\n"), err
 		}
-		if last = c; c == '=' || c == ',' || c == '\n' {
+		last = c
+		if c == '=' || c == ',' || c == '\n' {
 			dots, keySize = 0, 0
 		}
 	}
@@ -64,30 +65,39 @@ func checkShape(text string) (line int, err error) {
 
 // expansion sums up the templates of the groups so far.
 type expansion struct {
-	text   report.Bytes
+	text   units.Bytes
 	pieces int64
 }
 
 // admit counts a group's templates in before they are filled in, and reports whether there is room for them.
-func (r *resolver) admit(g *Group, l layer) bool {
+func (r *resolver) admit(g *Group, l setting.Layer) bool {
 	e := &r.expanded
 	count := func(t Template, name string) int64 { return int64(strings.Count(string(t), name)) }
-	for _, t := range append(g.templates(), &g.Body.Text) {
-		e.text += report.Bytes(len(*t))
+	templates := spec.Templates(g)
+	names := len(templates)
+	for _, body := range spec.BodiesOf(g) {
+		if body.Raw {
+			e.text += units.Bytes(len(body.Text))
+		} else {
+			templates = append(templates, &body.Text)
+		}
+	}
+	for i, t := range templates {
+		e.text += units.Bytes(len(*t))
 		for _, name := range []string{"{client", "{id}", string(SequenceField), string(TimeField), string(RandomField)} {
 			e.pieces += count(*t, name)
 		}
-		if t != &g.Body.Text {
-			e.text += report.Bytes(count(*t, "{prefix}") * int64(len(r.prefix)))
+		if i < names {
+			e.text += units.Bytes(count(*t, "{prefix}") * int64(len(r.Prefix)))
 		}
 	}
 	e.pieces += int64(len(g.MQTT.Subscribe) + len(g.CoAP.Query))
 	stages := int64(max(r.stages, 1))
-	fits := e.text <= maxExpandedText/report.Bytes(stages) && e.pieces <= maxExpandedPieces/stages
+	fits := e.text <= maxExpandedText/units.Bytes(stages) && e.pieces <= maxExpandedPieces/stages
 	if !fits {
-		r.problems.add(l.blame("payload_template", "payload_file", "subscribe", "topic", "path"),
+		r.Problems.Add(l.Blame("payload_template", "payload_file", "messages_file", "subscribe", "topic", "path"),
 			"over all groups and stages, the templates come to more than %s, or %s filters and placeholders; shorten them, or split the plan",
-			maxExpandedText, report.Thousands(maxExpandedPieces))
+			maxExpandedText, units.Thousands(maxExpandedPieces))
 	}
 	return fits
 }

@@ -10,12 +10,13 @@ import (
 
 	"github.com/BurntSushi/toml"
 
+	"pulsegen/gen/plan/internal/table"
 	"pulsegen/report/textfile"
 )
 
 func TestWhatWouldCostTooMuchIsRefused(t *testing.T) {
 	var thresholds strings.Builder
-	for i := range maxThresholds + 2 {
+	for i := range table.MaxThresholds + 2 {
 		fmt.Fprintf(&thresholds, "t%d = 'delivery.lost < 1'\n", i)
 	}
 	for _, c := range [][2]string{
@@ -25,7 +26,7 @@ func TestWhatWouldCostTooMuchIsRefused(t *testing.T) {
 		{"[" + strings.Repeat("'a'.", 100) + "a]", "nested"},
 		{"['" + strings.Repeat("a", 2000) + "']", "key is longer"},
 		{"[thresholds]\n" + thresholds.String(), "at most 1,000 thresholds"},
-		{"target = [" + strings.Repeat("'localhost',", maxTargets+1) + "]", "at most 4096 targets"},
+		{"target = [" + strings.Repeat("'localhost',", 4097) + "]", "at most 4096 targets"},
 		{"topic_prefix = '" + strings.Repeat("p", 20_000) + "'\ntopic = '" + strings.Repeat("{prefix}", 10_000) + "'", "p.toml:2: topic: over all groups"},
 		{"payload_template = '" + strings.Repeat("{seq}", 6000) + "'\n" + strings.Repeat("[[stage]]\n", 90), "over all groups and stages"},
 		{"payload_template = '" + strings.Repeat("x", 400_000) + "'\n" + strings.Repeat("[[group]]\n", 8), "a result cannot hold"},

@@ -19,10 +19,14 @@ led_pin = "GPIO5"
 trigger_pin = "GPIO6"
 start_at = 2030-01-31T13:00:00.2+01:00
 `
-	want := Clock{"GPIO18", Falling, 50, "127.0.0.1:1123", 100 * time.Millisecond, true, 25 * time.Microsecond, 0, "GPIO5", "GPIO6"}
+	want := Clock{
+		PPS: "GPIO18", Edge: Falling, CableDelay: 50, TimeServer: "127.0.0.1:1123", Within: 100 * time.Millisecond,
+		RequireLock: true, MaxError: 25 * time.Microsecond, LEDPin: "GPIO5", TriggerPin: "GPIO6",
+	}
 	for range 2 {
 		p := mustResolve(t, text, "")
-		if text = p.TOML(); p.Clock != want || p.StartAt.Format(time.RFC3339Nano) != "2030-01-31T12:00:01Z" {
+		text = p.TOML()
+		if p.Clock != want || p.StartAt.Format(time.RFC3339Nano) != "2030-01-31T12:00:01Z" {
 			t.Errorf("%+v at %s", p.Clock, p.StartAt)
 		}
 	}

@@ -11,6 +11,9 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"pulsegen/gen/internal/setting"
+	"pulsegen/gen/plan/internal/table"
 )
 
 func fromNetwork(text string) Source {
@@ -43,8 +46,8 @@ func TestAConfinedPlanReadsOnlyWhatIsOffered(t *testing.T) {
 			t.Errorf("%s is read with nothing on offer", text)
 		}
 	}
-	for _, s := range settings {
-		if !s.external {
+	for _, s := range table.Rows {
+		if !s.External {
 			continue
 		}
 		for _, pair := range [][2]string{{"../real", "../none"}, {"to-real", "to-none"}, {filepath.Join(above, "real"), filepath.Join(above, "none")}, {"PRIVATE", "UNSET"}} {
@@ -65,10 +68,10 @@ func TestAConfinedPlanReadsOnlyWhatIsOffered(t *testing.T) {
 
 func TestOnlyTheAgentSetsTheKeysOfItsMachine(t *testing.T) {
 	for _, key := range MachineKeys() {
-		if s := findSetting(key); s == nil || s.scope != wholeRun {
+		if s := table.Find(key); s == nil || s.Scope != setting.RunScope {
 			t.Errorf("%s is no setting of the whole run", key)
 		}
-		for _, text := range []string{key + " = '1'", "[[stage]]\n" + strings.ToUpper(flagName(key)) + " = '1'"} {
+		for _, text := range []string{key + " = '1'", "[[stage]]\n" + strings.ToUpper(setting.FlagName(key)) + " = '1'"} {
 			if _, err := ResolveConfined(fromNetwork(text), nil, Offer{}); !strings.Contains(fmt.Sprint(err), "belongs to the agent's machine") {
 				t.Errorf("%s: %v", text, err)
 			}
@@ -80,8 +83,8 @@ func TestOnlyTheAgentSetsTheKeysOfItsMachine(t *testing.T) {
 }
 
 func TestARemotePlanNamesFilesAsWritten(t *testing.T) {
-	for _, s := range settings {
-		if !s.external {
+	for _, s := range table.Rows {
+		if !s.External {
 			continue
 		}
 		line := s.Key + ` = "ELSEWHERE"`
@@ -94,13 +97,20 @@ func TestARemotePlanNamesFilesAsWritten(t *testing.T) {
 
 // A name that is not listed here fails the test: see that it reads no file and no variable, and then add it.
 func TestNoSettingGoesRoundTheConfinement(t *testing.T) {
-	harmless := regexp.MustCompile(`^(bytes|cmp|errors|fmt|iter|maps|math(/.*)?|regexp|slices|sort|strconv|strings|unicode(/.*)?|hash/.*|encoding/.*|net/(netip|url)|` +
-		`golang.org/x/text/.*|github.com/plgd-dev/go-coap/v3/(message|message/codes|udp/coder|tcp/coder)|pulsegen/(configs|report|gen/mqtt|gen/coap|gen/pace))$|` +
-		`^time\.(Duration|Time|Parse|ParseDuration|RFC3339.*|Hour|Minute|.*[sS]econd)$|^filepath\.(Base|Dir|Ext)$|^toml\.(Decode|ParseError)$|^sntp\.New$|` +
-		`^textfile\.(Decode|Straighten|Quoted|Small)$|^sync\.OnceValue$|` +
+	harmless := regexp.MustCompile(`^(bytes|cmp|reflect|errors|fmt|iter|maps|math(/.*)?|regexp|slices|sort|strconv|strings|unicode(/.*)?|hash/.*|encoding/.*|net/(netip|url)|` +
+		`golang.org/x/text/.*|github.com/plgd-dev/go-coap/v3/(message|message/codes|udp/coder|tcp/coder)|pulsegen/(configs|report(/(result|record|units))?|gen/mqtt|gen/coap|gen/pace|gen/internal/(spec|setting|keyfile|protocol|registry)|gen/plan/internal/table))$|` +
+		`^time\.(Duration|Time|Parse|ParseDuration|RFC3339.*|Hour|Minute|.*[sS]econd)$|^filepath\.(Base|Dir|Ext|IsAbs|Join)$|^toml\.(Decode|ParseError)$|^sntp\.New$|^gps\.CheckSource$|` +
+		`^textfile\.(Decode|DecodeWestern|Straighten|Quoted|Small)$|^sync\.OnceValue$|` +
 		`^tls\.(Certificate|X509KeyPair)$|^x509\.(CertPool|NewCertPool|Certificate|ParseCertificate)$|^net\.(Join|Split)HostPort$`)
 	allowed := map[string][]string{"source.go": {"os.Stat", "fs.ErrNotExist", "thisMachine"}, "resolve.go": {"thisMachine"}}
-	names, _ := filepath.Glob("*.go")
+	var names []string
+	for _, pattern := range []string{"*.go", "internal/table/*.go", "../internal/spec/*.go", "../internal/setting/*.go", "../internal/*/settings.go", "../internal/*/validate.go"} {
+		found, _ := filepath.Glob(pattern)
+		if len(found) == 0 {
+			t.Errorf("there is no %s", pattern)
+		}
+		names = append(names, found...)
+	}
 	for _, name := range names {
 		if name == "outside.go" || strings.HasSuffix(name, "_test.go") {
 			continue
@@ -121,13 +131,13 @@ func TestNoSettingGoesRoundTheConfinement(t *testing.T) {
 			used := ""
 			if selector, ok := node.(*ast.SelectorExpr); ok && suspects[fmt.Sprint(selector.X)] {
 				used = fmt.Sprint(selector.X, ".", selector.Sel)
-			} else if call, ok := node.(*ast.CallExpr); ok && fmt.Sprint(call.Fun) == "Find" {
+			} else if call, ok := node.(*ast.CallExpr); ok && file.Name.Name == "plan" && fmt.Sprint(call.Fun) == "Find" {
 				used = "Find"
 			} else if fmt.Sprint(node) == "thisMachine" {
 				used = "thisMachine"
 			}
 			if used != "" && !harmless.MatchString(used) && !slices.Contains(allowed[name], used) {
-				t.Errorf("%s uses %s; a setting gets at files and variables only through its recipe's outside", name, used)
+				t.Errorf("%s uses %s; a setting gets at files and variables only through its draft's Outside", name, used)
 			}
 			return true
 		})

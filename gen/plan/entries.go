@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"pulsegen/gen/internal/setting"
 )
 
 // Entry is one key of a settings file.
@@ -14,18 +16,18 @@ type Entry struct {
 	// Texts holds its value, or those of its list.
 	Texts []string
 
-	at origin
+	at setting.Origin
 }
 
 // ReadEntries reads a TOML file that is no plan, as leniently as a plan and with the
 // same messages. Its headings must be among tables. The entries are in the file's order.
 func ReadEntries(source Source, tables ...string) ([]Entry, error) {
-	var problems Problems
+	var problems setting.Problems
 	doc := &document{path: source.Path, problems: &problems}
 	root, _ := doc.decode(source.Text)
 	var entries []Entry
 	add := func(table string, in place, raw any) {
-		if len(problems) >= maxProblems {
+		if len(problems) >= setting.MaxProblems {
 			return
 		}
 		e := Entry{Table: table, Key: normalKey(in.key), at: doc.origin(in)}
@@ -36,16 +38,17 @@ func ReadEntries(source Source, tables ...string) ([]Entry, error) {
 		for _, item := range items {
 			text, ok := scalarText(item)
 			if !ok {
-				problems.add(e.at, "this takes a number, text in quotes, true or false; write %s = VALUE", e.Key)
+				problems.Add(e.at, "this takes a number, text in quotes, true or false; write %s = VALUE", e.Key)
 				return
 			}
 			e.Texts = append(e.Texts, text)
 		}
 		if i := slices.IndexFunc(entries, func(o Entry) bool { return o.Table == e.Table && o.Key == e.Key }); i >= 0 {
-			problems.add(e.at, "line %d sets this too; keep one of them", entries[i].at.line)
-		} else if entries = append(entries, e); len(entries) > maxEntries {
-			entries = entries[:maxEntries]
-			problems.add(e.at, "the file has more than %d keys; is it the right one?", maxEntries)
+			problems.Add(e.at, "line %d sets this too; keep one of them", entries[i].at.Line)
+		} else if len(entries) == maxEntries {
+			problems.Add(e.at, "the file has more than %d keys; is it the right one?", maxEntries)
+		} else {
+			entries = append(entries, e)
 		}
 	}
 	for _, key := range doc.inOrder(root, place{}) {
@@ -54,9 +57,9 @@ func ReadEntries(source Source, tables ...string) ([]Entry, error) {
 		case !isTable:
 			add("", heading, root[key])
 		case len(tables) == 0:
-			problems.add(doc.origin(heading), "this file has no headings; take it out")
+			problems.Add(doc.origin(heading), "this file has no headings; take it out")
 		case !slices.Contains(tables, normalKey(key)):
-			problems.add(doc.origin(heading), "there is no such heading; the headings are [%s]", strings.Join(tables, "], ["))
+			problems.Add(doc.origin(heading), "there is no such heading; the headings are [%s]", strings.Join(tables, "], ["))
 		default:
 			in := heading.below(0)
 			for _, in.key = range doc.inOrder(table, in) {
@@ -65,7 +68,7 @@ func ReadEntries(source Source, tables ...string) ([]Entry, error) {
 		}
 	}
 	if len(problems) > 0 {
-		return nil, problems
+		return nil, Problems(problems)
 	}
 	return entries, nil
 }
@@ -77,7 +80,7 @@ func (e Entry) Text() string { return strings.TrimSpace(strings.Join(e.Texts, ",
 
 // Problem returns a mistake in e, with its file and line.
 func (e Entry) Problem(format string, args ...any) Problem {
-	return Problem{File: e.at.file, Line: e.at.line, Key: e.at.key, Text: fmt.Sprintf(format, args...)}
+	return Problem{File: e.at.File, Line: e.at.Line, Key: e.at.Key, Text: fmt.Sprintf(format, args...)}
 }
 
 // Unknown returns the problem that e's key is none of keys.

@@ -1,38 +1,19 @@
 package plan
 
 import (
-	"fmt"
-	"slices"
 	"strings"
+
+	"pulsegen/gen/internal/setting"
 )
 
-// Problem is one mistake in a plan or a flag.
-type Problem struct {
-	File string // empty for a flag
-	Line int    // 0 if there is none
-	Key  string
-	// Text gives the cause, and then the remedy.
-	Text string
-}
+// Problem is one mistake in a plan or a flag. It has its File, Line and Key, and a Text with the cause and the remedy.
+type Problem = setting.Problem
 
-func (p Problem) Error() string {
-	var parts []string
-	switch {
-	case p.File == "" && p.Key != "":
-		parts = []string{"--" + flagName(p.Key)}
-	case p.Line > 0:
-		parts = []string{fmt.Sprintf("%s:%d", p.File, p.Line), p.Key}
-	default:
-		parts = []string{p.File, p.Key}
-	}
-	return strings.Join(slices.DeleteFunc(append(parts, p.Text), func(s string) bool { return s == "" }), ": ")
-}
+// Nearest returns the choice that word is most likely a slip for, or "".
+func Nearest(word string, choices []string) string { return setting.Nearest(word, choices) }
 
 // Problems is the error of a plan that cannot run.
 type Problems []Problem
-
-// maxProblems keeps the answer to a file that is no plan at all short.
-const maxProblems = 20
 
 func (p Problems) Error() string {
 	lines := make([]string, len(p))
@@ -49,51 +30,4 @@ func (p Problems) Unwrap() []error {
 		errs[i] = problem
 	}
 	return errs
-}
-
-func (p *Problems) add(at origin, format string, args ...any) {
-	problem := Problem{at.file, at.line, at.key, fmt.Sprintf(format, args...)}
-	// A default for all groups would otherwise be blamed once for each.
-	if len(*p) < maxProblems && !slices.Contains(*p, problem) {
-		*p = append(*p, problem)
-	}
-}
-
-// Nearest returns the choice that word is most likely a slip for, or "".
-func Nearest(word string, choices []string) (nearest string) {
-	const longest = 64
-	word = strings.ToLower(word[:min(len(word), longest)])
-	best := len(word)/3 + 2
-	for _, choice := range choices {
-		if d := editDistance(word, choice); d < best && d < len(choice) {
-			nearest, best = choice, d
-		}
-	}
-	return nearest
-}
-
-func suggest(word string, choices []string) string {
-	if nearest := Nearest(word, choices); nearest != "" {
-		return fmt.Sprintf("did you mean %s?", nearest)
-	}
-	return "use one of " + strings.Join(choices, ", ")
-}
-
-// editDistance is Levenshtein's.
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			if a[i] != b[j] {
-				diagonal++
-			}
-			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
 }

@@ -3,87 +3,36 @@ package plan
 import (
 	"cmp"
 	"fmt"
+	"math"
+	"slices"
 	"strconv"
 	"time"
 
+	"pulsegen/gen/internal/setting"
 	"pulsegen/gen/pace"
-	"pulsegen/report"
+	"pulsegen/gen/plan/internal/table"
+	"pulsegen/report/units"
 )
 
-// Curve is how a rate changes during the load.
-type Curve string
-
-// The curves.
-const (
-	Constant Curve = "constant"
-	Ramp     Curve = "ramp"
-	Steps    Curve = "steps"
-	Spikes   Curve = "spikes"
-)
-
-// Shape is a group's rate over a load of any length.
-type Shape struct {
-	Curve Curve
-	// Base is the first rate, and Peak the last or that of a spike. Both are for the whole group.
-	Base, Peak    pace.Rate
-	Steps, Spikes int
-	// SpikeLength is 0 if the spikes together take a tenth of the load.
-	SpikeLength time.Duration
-}
-
-const (
-	maxSegments = 1000
-	maxCount    = 1_000_000_000_000
-)
-
-var shapeSettings = []Setting{
-	{Key: "profile", scope: loadGroups, Default: "constant", Help: "the `SHAPE` of the rate over time: constant, ramp, steps or spikes",
-		apply: set(oneOf(Constant, Ramp, Steps, Spikes), func(d *draft) *Curve { return &d.group.Shape.Curve })},
-	{Key: "peak_rate", scope: loadGroups, Help: "`R` a second for each client, at the end of a ramp or steps, or in a spike",
-		apply: set(parseRateOrZero, func(d *draft) *pace.Rate { return &d.peakRate })},
-	{Key: "peak_total_rate", scope: loadGroups, Help: "`R` a second for all clients together, in the place of peak-rate",
-		apply: set(parseRateOrZero, func(d *draft) *pace.Rate { return &d.peakTotalRate })},
-	{Key: "steps", scope: loadGroups, Default: "10", Help: "profile steps holds `N` rates for equal times",
-		apply: set(wholeNumber(2, maxSegments), func(d *draft) *int { return &d.group.Shape.Steps })},
-	{Key: "spikes", scope: loadGroups, Default: "1", Help: "profile spikes has `N` of them, evenly spaced",
-		apply: set(wholeNumber(1, maxSegments), func(d *draft) *int { return &d.group.Shape.Spikes })},
-	{Key: "spike_length", scope: loadGroups, Help: "the `TIME` that a spike lasts (default: together, a tenth of the load)",
-		apply: set(timeSpan(time.Millisecond, MaxDuration), func(d *draft) *time.Duration { return &d.group.Shape.SpikeLength })},
-	{Key: "flow", scope: loadGroups, List: true, Help: "the `STEPS` of each client, such as 'connect, 1000 x publish, disconnect', in the place of op", apply: applyFlow},
-	{Key: "count", Help: "end the load after `N` operations, not after a duration",
-		apply: set(wholeNumber[int64](1, maxCount), func(d *draft) *int64 { return &d.Count })},
-	{Key: "rounds", Help: "end the load when each client has been through its flow `N` times (default for a flow: 1)",
-		apply: set(wholeNumber(1, 1_000_000), func(d *draft) *int { return &d.Rounds })},
-	{Key: "warmup", Help: "offer the first rate for this `TIME` before the load, and count that apart",
-		apply: set(timeSpan(0, 24*time.Hour), func(d *draft) *time.Duration { return &d.WarmUp })},
-}
-
-func parseRateOrZero(text string) (pace.Rate, error) {
-	if n, err := parseQuantity(text, rateUnits, ""); err == nil && n == 0 {
-		return 0, nil
-	}
-	return parseRate(text)
-}
-
-func (s Shape) profile(length time.Duration) pace.Profile {
+func profileOf(s Shape, length time.Duration) pace.Profile {
 	switch s.Curve {
 	case Ramp:
 		return pace.Ramp(s.Base, s.Peak, length)
 	case Steps:
 		return pace.Steps(s.Base, s.Peak, s.Steps, length)
 	case Spikes:
-		return pace.Spikes(s.Base, s.Peak, s.Spikes, s.spikeLength(length), length)
+		return pace.Spikes(s.Base, s.Peak, s.Spikes, spikeLength(s, length), length)
 	default:
 		return pace.Constant(s.Base)
 	}
 }
 
-func (s Shape) spikeLength(load time.Duration) time.Duration {
+func spikeLength(s Shape, load time.Duration) time.Duration {
 	return cmp.Or(s.SpikeLength, load/time.Duration(10*s.Spikes))
 }
 
-// line gives the number of operations in a load of any length: extra + mean × seconds.
-func (s Shape) line() (extra, mean float64) {
+// countLine gives the number of operations in a load of any length: extra + mean × seconds.
+func countLine(s Shape) (extra, mean float64) {
 	base, rise := float64(s.Base), float64(s.Peak-s.Base)
 	switch {
 	case s.Curve == Constant:
@@ -96,28 +45,28 @@ func (s Shape) line() (extra, mean float64) {
 	return rise * float64(s.Spikes) * s.SpikeLength.Seconds(), base
 }
 
-// readRates fills in the rates of d's group, whose clients have not been scaled yet.
-func (r *resolver) readRates(d *draft, l layer) {
-	g, s := d.group, &d.group.Shape
+// readRates fills in the rates of the group at hand, whose clients have not been scaled yet.
+func (r *resolver) readRates(l setting.Layer) {
+	g, s := r.Group, &r.Group.Shape
 	total := func(totalKey string, all, each pace.Rate) pace.Rate {
-		if !l.has(totalKey) {
+		if !l.Has(totalKey) {
 			all = each * pace.Rate(g.Clients)
 		}
 		return roundDigits(all * pace.Rate(r.ScaleLoad))
 	}
-	s.Base, s.Peak = total("total_rate", d.totalRate, d.rate), total("peak_total_rate", d.peakTotalRate, d.peakRate)
+	s.Base, s.Peak = total("total_rate", r.TotalRate, r.EachRate), total("peak_total_rate", r.PeakTotalRate, r.PeakRate)
 	s.SpikeLength = scaleTime(s.SpikeLength, r.ScaleTime)
-	hasPeak := l.has("peak_rate", "peak_total_rate")
+	hasPeak := l.Has("peak_rate", "peak_total_rate")
 	switch {
-	case s.Curve == Constant && hasPeak && !l.has("profile"):
-		r.problems.add(l.blame("peak_rate", "peak_total_rate"), "a constant rate has no peak; set profile to ramp, steps or spikes")
+	case s.Curve == Constant && hasPeak && !l.Has("profile"):
+		r.Problems.Add(l.Blame("peak_rate", "peak_total_rate"), "a constant rate has no peak; set profile to ramp, steps or spikes")
 	case s.Curve != Constant && !hasPeak:
-		r.problems.add(l.blame("profile"), "profile %s needs a second rate; set peak_rate or peak_total_rate", s.Curve)
+		r.Problems.Add(l.Blame("profile"), "profile %s needs a second rate; set peak_rate or peak_total_rate", s.Curve)
 	case s.Curve == Spikes && s.Peak <= s.Base:
-		r.problems.add(l.blame("peak_rate", "peak_total_rate"), "a spike of %s does not rise above the rate of %s; raise it",
-			report.PerSecond(s.Peak), report.PerSecond(s.Base))
+		r.Problems.Add(l.Blame("peak_rate", "peak_total_rate"), "a spike of %s does not rise above the rate of %s; raise it",
+			units.PerSecond(s.Peak), units.PerSecond(s.Base))
 	case s.Base == 0 && (s.Curve == Constant || s.Peak == 0):
-		r.problems.add(l.blame("rate", "total_rate"), "at a rate of 0 nothing is sent; raise it, or use op idle")
+		r.Problems.Add(l.Blame("rate", "total_rate"), "at a rate of 0 nothing is sent; raise it, or use op idle")
 	}
 	if s.Curve == Constant {
 		*s = Shape{Curve: Constant, Base: s.Base}
@@ -135,22 +84,21 @@ func scaleTime(d time.Duration, factor float64) time.Duration {
 	return time.Duration(scaleCount(int64(d), factor, int64(MaxDuration+1))) * min(d, 1)
 }
 
-func (s Shape) write(w *tomlWriter, clients int) {
-	rate := func(key string, r pace.Rate) {
-		fmt.Fprintf(&w.Builder, "%s = %s # %s for each client\n", key, formatNumber(float64(r)), report.PerSecond(float64(r)/float64(clients)))
-	}
-	if rate("total_rate", s.Base); s.Curve == Constant {
-		return
-	}
-	w.key("profile", string(s.Curve))
-	rate("peak_total_rate", s.Peak)
-	switch s.Curve {
-	case Steps:
-		w.key("steps", s.Steps)
-	case Spikes:
-		if w.key("spikes", s.Spikes); s.SpikeLength > 0 {
-			w.key("spike_length", max(s.SpikeLength, time.Millisecond))
+// scaleFlow shortens the runs of a flow as scale_time shortens a duration.
+func scaleFlow(s Sequence, factor float64) Sequence {
+	s = slices.Clone(s)
+	for i := range s {
+		if s[i].Times > 1 {
+			s[i].Times = scaleCount(s[i].Times, factor, table.MaxFlowLength/len(s))
 		}
-	default:
 	}
+	return s
+}
+
+// scaleCount keeps at least 1.
+func scaleCount[T int | int64](n T, factor float64, most T) T {
+	if factor == 1 {
+		return n
+	}
+	return T(min(max(math.Round(float64(n)*factor), 1), float64(most)))
 }

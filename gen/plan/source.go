@@ -38,7 +38,7 @@ func Find(path string) (Source, error) {
 
 // ReadFile reads a plan, or any other file of settings, of at most MaxFileSize.
 func ReadFile(path string) (Source, error) {
-	text, err := thisMachine{}.read(path, MaxFileSize)
+	text, err := thisMachine.Read(path, MaxFileSize)
 	if err != nil {
 		return Source{}, Problems{{Text: err.Error()}}
 	}

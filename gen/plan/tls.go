@@ -1,191 +1,100 @@
 package plan
 
 import (
-	"bytes"
-	"crypto/tls"
 	"crypto/x509"
-	"encoding/pem"
 	"errors"
-	"fmt"
-	"net/netip"
-	"strings"
+	"slices"
 
-	"pulsegen/report/textfile"
+	"pulsegen/gen/internal/keyfile"
+	"pulsegen/gen/internal/setting"
+	"pulsegen/gen/internal/spec"
 )
 
-// TLS holds the settings for mqtts:// and wss://.
-type TLS struct {
-	// The paths are absolute or empty; in a fleet, they are as written.
-	CAFile, CertFile, KeyFile string
-	// ServerName is sent as SNI, and looked for in the certificate. Empty means each target's host.
-	ServerName string
-	Insecure   bool
-
-	// Authorities are those of CAFile. Nil means the system's.
-	Authorities *x509.CertPool
-	identity    func() *tls.Certificate // a function, so that printing does not reveal the key
-}
-
-// Identity returns the client certificate with its key, or nil.
-func (t *TLS) Identity() *tls.Certificate {
-	if t.identity == nil {
-		return nil
+// validateTLS reads the files of the run's settings, and of each group's own, where a target needs them.
+func (r *resolver) validateTLS() {
+	users := map[*TLS][]int{}
+	for i := range r.Groups {
+		users[spec.TLSOf(r.Plan, i)] = append(users[spec.TLSOf(r.Plan, i)], i)
 	}
-	return t.identity()
+	for i := range r.Groups {
+		if t := spec.TLSOf(r.Plan, i); users[t][0] == i {
+			l := setting.Stack(r.Layers[i], r.Run)
+			if t != &r.Transport.TLS {
+				l = setting.Stack(r.Run, r.doc.groups[i].Layer, r.flags)
+			}
+			r.validateHeaders(t, users[t], l)
+			r.validateTrust(t, users[t], l)
+		}
+	}
 }
 
-var tlsSettings = []Setting{
-	{Key: "ca_file", external: true, Help: "trust the authorities in this `FILE` (default: the system's)",
-		apply: setPath(func(d *draft) *string { return &d.Transport.TLS.CAFile })},
-	{Key: "server_name", Help: "the `NAME` to ask for (SNI) and to find in the certificate (default: the target's host)",
-		apply: set(parseServerName, func(d *draft) *string { return &d.Transport.TLS.ServerName })},
-	{Key: "cert_file", external: true, Help: "the `FILE` of the client certificate",
-		apply: setPath(func(d *draft) *string { return &d.Transport.TLS.CertFile })},
-	{Key: "key_file", external: true, Help: "the `FILE` of the client certificate's key (default: cert_file)",
-		apply: setPath(func(d *draft) *string { return &d.Transport.TLS.KeyFile })},
-	{Key: "insecure", Switch: true, Help: "accept any server certificate; the result says so",
-		apply: set(parseSwitch, func(d *draft) *bool { return &d.Transport.TLS.Insecure })},
+// reaching returns those of the groups whose target is of a kind.
+func (r *resolver) reaching(groups []int, is func(Target) bool) []int {
+	return slices.DeleteFunc(slices.Clone(groups), func(i int) bool { return !is(*spec.FirstTarget(r.Plan, &r.Groups[i])) })
 }
 
-// setPath makes the apply function of a setting that names a file, from the folder of its plan.
-func setPath(field func(*draft) *string) func(*draft, value) error {
-	return func(d *draft, v value) (err error) {
-		path := v.texts[0]
-		if strings.Contains(path, "-----BEGIN") { // an error about the file would repeat the key
-			return errors.New("this is the content of a file; give its path")
+// refuseFile adds the problem of a file, unless that is for the agents to find.
+func (r *resolver) refuseFile(at setting.Origin, err error) {
+	if err != nil && !errors.Is(err, setting.ErrElsewhere) {
+		r.Problems.Add(at, "%s", err)
+	}
+}
+
+func (r *resolver) validateHeaders(t *TLS, groups []int, l setting.Layer) {
+	if t.HeaderFile != "" {
+		headers, err := r.ReadHeaders(t.HeaderFile)
+		r.refuseFile(l.Blame("header_file"), err)
+		*spec.FileHeaders(t) = headers
+	}
+	isOwn := slices.Contains(*spec.OwnKeys(t), "header") || slices.Contains(*spec.OwnKeys(t), "header_file")
+	if len(spec.AllHeaders(t)) > 0 && (!spec.AnyTarget(r.Plan, Target.WebSocket) || isOwn && len(r.reaching(groups, Target.WebSocket)) == 0) {
+		r.Warn("the headers are not sent: only a WebSocket has any, as with ws:// and wss://")
+	}
+}
+
+func (r *resolver) validateTrust(t *TLS, groups []int, l setting.Layer) {
+	secure := r.reaching(groups, Target.Secure)
+	if len(secure) == 0 {
+		isSet := t.CAFile+t.CertFile+t.KeyFile+t.KeyPasswordFile+t.ServerName != "" || t.Insecure || t.Legacy || len(t.Pins)+len(t.ALPN) > 0 ||
+			spec.DevicesOf(&r.Groups[groups[0]].MQTT).Has(spec.CertColumn)
+		isOwn := slices.ContainsFunc(*spec.OwnKeys(t), func(key string) bool { return key != "header" && key != "header_file" })
+		if isSet && (isOwn || !spec.AnyTarget(r.Plan, Target.Secure)) {
+			r.Warn("the TLS settings are not used, and nothing is encrypted: the target is neither mqtts:// nor wss://, nor one of coaps")
 		}
-		if path != "" {
-			path, err = d.recipe.outside.locate(v.at, path)
-		}
-		*field(d) = path
+		return
+	}
+	if t.Insecure && t.Pins == nil {
+		r.Warn("insecure is set: the server's certificate is not checked, so any server could have answered")
+	}
+	if t.Legacy && r.Datagrams() {
+		r.Warn("tls_legacy is not used: pulsegen speaks only DTLS 1.2, with its own cipher suites")
+	} else if t.Legacy {
+		r.Warn("tls_legacy is set: TLS 1.0 and 1.1, RSA key exchange and 3DES were offered too, which are no longer safe")
+	}
+	if t.CAFile != "" && t.Pins != nil {
+		r.Warn("ca_file is not used where pin_sha256 is set: the fingerprint alone decides")
+	} else if t.CAFile != "" {
+		r.refuseFile(l.Blame("ca_file"), r.readAuthorities(t))
+	}
+	for _, group := range secure {
+		r.readIdentities(t, group, l)
+	}
+}
+
+func (r *resolver) readAuthorities(t *TLS) error {
+	t.Authorities = x509.NewCertPool()
+	file, err := r.readKeyFile(t.CAFile)
+	if err != nil {
 		return err
 	}
+	authorities, err := keyfile.Certificates(file)
+	for _, authority := range authorities {
+		t.Authorities.AddCert(authority)
+	}
+	return err
 }
 
-func parseServerName(text string) (string, error) {
-	text = strings.TrimSpace(text)
-	if _, err := netip.ParseAddr(text); err != nil && strings.ContainsAny(text, ":/@ *") {
-		return "", errors.New("this is not a host's name; write it without a scheme, a port or a wildcard")
-	}
-	return text, nil
-}
-
-func (r *resolver) validateTLS() {
-	t := &r.Transport.TLS
-	if !r.Target.Secure() {
-		if t.CAFile+t.CertFile+t.KeyFile+t.ServerName != "" || t.Insecure {
-			r.warnOfTransport("the TLS settings are not used, and nothing is encrypted: the target is neither mqtts:// nor wss://, nor one of coaps")
-		}
-		return
-	}
-	if t.Insecure {
-		r.warnOfTransport("insecure is set: the server's certificate is not checked, so any server could have answered")
-	}
-	if t.CAFile != "" {
-		authorities, err := readCertificates(r.outside, t.CAFile)
-		if err != nil && !errors.Is(err, errElsewhere) {
-			r.problems.add(r.run.blame("ca_file"), "%s", err)
-		}
-		t.Authorities = x509.NewCertPool()
-		for _, authority := range authorities {
-			t.Authorities.AddCert(authority)
-		}
-	}
-	switch {
-	case t.CertFile != "":
-		r.readIdentity(t)
-	case t.KeyFile != "":
-		r.problems.add(r.run.blame("key_file"), "a key is of no use without its certificate; set cert_file")
-	}
-}
-
-func (r *resolver) readIdentity(t *TLS) {
-	chain, err := readCertificates(r.outside, t.CertFile)
-	if errors.Is(err, errElsewhere) {
-		return
-	} else if err != nil {
-		r.problems.add(r.run.blame("cert_file"), "%s", err)
-		return
-	}
-	keyFile, at := t.KeyFile, r.run.blame("key_file", "cert_file")
-	if keyFile == "" {
-		keyFile = t.CertFile
-	}
-	key, err := readPEM(r.outside, keyFile, "PRIVATE KEY")
-	if err != nil {
-		r.problems.add(at, "%s", err)
-		return
-	}
-	var certificates []byte
-	for _, c := range chain {
-		certificates = append(certificates, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: c.Raw})...)
-	}
-	switch pair, err := tls.X509KeyPair(certificates, key); {
-	case err == nil:
-		t.identity = func() *tls.Certificate { return &pair }
-	case bytes.Contains(key, []byte("ENCRYPTED")):
-		r.problems.add(at, "the key in %s is encrypted; write a plain copy with openssl pkey -in FILE -out COPY", keyFile)
-	case strings.Contains(err.Error(), "does not match"):
-		r.problems.add(at, "the key in %s does not belong to the certificate of %q in %s; give the key that it was made with", keyFile, chain[0].Subject, t.CertFile)
-	default:
-		r.problems.add(at, "%s holds no private key that can be read; set key_file to a PEM file with BEGIN PRIVATE KEY", keyFile)
-	}
-}
-
-// derSequence is the first byte of a certificate or a key.
-const derSequence = 0x30
-
-// readPEM takes a file as editors save it. One that is not text is taken as DER, of the given kind.
-func readPEM(from outside, path, kind string) ([]byte, error) {
-	raw, err := from.read(path, MaxFileSize)
-	if err != nil {
-		return nil, err
-	}
-	// Remarks may be in any code page, and a block that was pasted may be indented.
-	text, _, err := textfile.Decode(raw, func(text string) string { return strings.ToValidUTF8(text, "?") })
-	if err == nil && (strings.Contains(text, "-----BEGIN") || !bytes.HasPrefix(raw, []byte{derSequence})) {
-		var trimmed []byte
-		for line := range strings.Lines(text) {
-			trimmed = append(append(trimmed, strings.Trim(strings.TrimSpace(line), "\ufeff")...), '\n')
-		}
-		return trimmed, nil
-	} else if bytes.Contains(raw, []byte("-----BEGIN")) {
-		return raw, nil
-	}
-	return pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: raw}), nil
-}
-
-func readCertificates(from outside, path string) (certificates []*x509.Certificate, _ error) {
-	text, err := readPEM(from, path, "CERTIFICATE")
-	if err != nil {
-		return nil, err
-	}
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		if block.Type != "CERTIFICATE" {
-			continue
-		}
-		// A bundle may hold a certificate that Go refuses, beside the one that matters.
-		if certificate, parseErr := x509.ParseCertificate(block.Bytes); parseErr == nil {
-			certificates = append(certificates, certificate)
-		} else {
-			err = parseErr
-		}
-	}
-	switch {
-	case len(certificates) > 0:
-		return certificates, nil
-	case err != nil:
-		return nil, fmt.Errorf("%s holds no certificate that can be read (%w); give a PEM or DER file, and convert PKCS #12 with openssl pkcs12 -nodes", path, err)
-	}
-	return nil, fmt.Errorf("%s holds no certificate; give a PEM file with BEGIN CERTIFICATE and END CERTIFICATE, or a DER file", path)
-}
-
-func (t *TLS) write(w *tomlWriter) {
-	w.optional("ca_file", t.CAFile)
-	w.optional("server_name", t.ServerName)
-	w.optional("cert_file", t.CertFile)
-	w.optional("key_file", t.KeyFile)
-	if t.Insecure {
-		w.key("insecure", true)
-	}
+func (r *resolver) readKeyFile(path string) (keyfile.File, error) {
+	raw, err := r.Outside.Read(path, MaxFileSize)
+	return keyfile.File{Name: path, Raw: raw}, err
 }

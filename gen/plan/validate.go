@@ -1,149 +1,115 @@
 package plan
 
 import (
-	"hash/maphash"
-	"math"
-	"slices"
+	"errors"
+	"strings"
 
-	"pulsegen/gen/mqtt"
-	"pulsegen/report"
+	"pulsegen/gen/internal/setting"
+	"pulsegen/gen/internal/spec"
+	"pulsegen/report/units"
 )
 
 // validate looks for settings that are each well formed, but cannot work together.
 func (r *resolver) validate() {
 	if r.Generator.Tick >= r.Generator.MaxLag {
-		r.problems.add(r.run.blame("max_lag", "tick"), "sends wait up to a tick, so max_lag must be longer than %s; raise it, or lower tick", formatTime(r.Generator.Tick))
+		r.Problems.Add(r.Run.Blame("max_lag", "tick"), "sends wait up to a tick, so max_lag must be longer than %s; raise it, or lower tick", setting.FormatTime(r.Generator.Tick))
 	}
 	if r.Target.IsZero() && r.Server != (Server{}) {
-		r.problems.add(r.run.blame("sut_pid", "sut_name"), "without a target the built-in broker is the server; give a target too")
+		r.Problems.Add(r.Run.Blame("sut_pid", "sut_name"), "without a target the built-in broker is the server; give a target too")
 	}
+	r.validateUsage()
 	r.validateTransport()
 	r.validateClock()
 	r.validateShard()
 	r.validateConformance()
 	clients := 0
 	for i := range r.Groups {
-		if clients += r.Groups[i].Clients; clients > MaxClients {
-			r.problems.add(stack(r.run, r.groups[i]).blame("scale_load", "clients"), "this makes more than %s clients; use fewer", report.Thousands(MaxClients))
+		clients += r.Groups[i].Clients
+		if clients > MaxClients {
+			r.Problems.Add(setting.Stack(r.Run, r.Layers[i]).Blame("scale_load", "clients"), "this makes more than %s clients; use fewer", units.Thousands(MaxClients))
 			return
 		}
-		r.validateLoad(&r.Groups[i], r.groups[i])
-		if r.validateOps(&r.Groups[i], r.groups[i]); r.Protocol == CoAP {
-			r.validateRequests(i, r.groups[i])
-			continue
-		}
-		r.validateSession(&r.Groups[i], r.groups[i])
-		r.validateLogin(i, r.groups[i])
-		r.validateNames(i, r.groups[i])
+		r.validateLoad(&r.Groups[i], r.Layers[i])
+		r.validateOps(&r.Groups[i], r.Layers[i])
+		r.Refuse(r.Groups[i].Payload > MaxPayload, r.Layers[i], "with its placeholders filled in, a payload can come to more than "+MaxPayload.String()+"; shorten it", "payload_file", "messages_file")
+		r.WarnOfPayload(i)
 	}
-	if len(r.problems) == 0 {
-		r.validateIDsAcrossGroups()
+	if validate := r.spoken().Validate; validate != nil {
+		validate(&r.Draft)
 	}
 }
 
-func (r *resolver) validateLoad(g *Group, l layer) {
-	if g.Op == Idle && l.has("rate", "total_rate") {
-		r.problems.add(l.blame("rate", "total_rate"), "idle clients have no rate; remove it, or choose another op")
+func (r *resolver) validateLoad(g *Group, l setting.Layer) {
+	if g.Op == Idle && l.Has("rate", "total_rate") {
+		r.Problems.Add(l.Blame("rate", "total_rate"), "idle clients have no rate; remove it, or choose another op")
 	}
 	if rate := max(g.Shape.Base, g.Shape.Peak); rate > MaxRate {
-		r.problems.add(l.blame("peak_rate", "peak_total_rate", "rate", "total_rate", "clients"), "this comes to %s in all, and the most is %s; did you mean total_rate?",
-			report.PerSecond(rate), report.PerSecond(MaxRate))
-	}
-	if g.Does(Connect) && len(g.MQTT.Subscribe) > 0 {
-		r.problems.add(l.blame("subscribe"), "clients that connect as part of the load leave again, and cannot hold a subscription; put it in a group of its own")
-	}
-	r.validateBody(g, l)
-}
-
-func (r *resolver) validateSession(g *Group, l layer) {
-	m := &g.MQTT
-	problem := func(when bool, text string, keys ...string) {
-		if when {
-			r.problems.add(stack(r.run, l).blame(keys...), "%s", text)
-		}
-	}
-	wills := []string{"will_payload", "will_qos", "will_retain"}
-	old := m.Version == mqtt.V311
-	problem(old && r.Generator.Driver == Paho, "paho.golang speaks only MQTT 5; add --mqtt-version 5", "driver")
-	problem(old && m.SessionExpiry != 0, `MQTT 3.1.1 has no session expiry; remove it, or set mqtt_version to "5"`, "session_expiry")
-	problem(!old && !m.CleanSession && m.SessionExpiry == 0, "a session that expires at once cannot be kept; raise it, or set clean_session to true", "session_expiry")
-	problem(m.Will.Topic == "" && l.has(wills...), "there is no will without a topic; set will_topic", wills...)
-	problem(len(m.Will.Payload) > math.MaxUint16, "MQTT allows a will of at most 65,535 bytes; shorten it", "will_payload")
-}
-
-// validateNames tries every template of a group with the longest values it can get.
-func (r *resolver) validateNames(group int, l layer) {
-	g, sample := &r.Groups[group], r.sample()
-	expand := func(t Template) []byte { return sample.Bind(group, t).Append(nil, MaxClients) }
-	topic := func(key string, t Template) {
-		if !mqtt.ValidTopic(expand(t)) {
-			r.problems.add(l.blame(key), "this cannot be published to; use 1 to 65,535 bytes of text without the wildcards + and #")
-		}
-	}
-	filter := func(key string, t Template) {
-		if !mqtt.ValidFilter(expand(t)) {
-			r.problems.add(l.blame(key), "%.80q is not a topic filter; + must be a whole level, and # the whole last level", t)
-		}
-	}
-	m := &g.MQTT
-	if g.Does(Publish) {
-		topic("topic", m.Topic)
-	}
-	if g.Does(Subscribe) || g.Does(Unsubscribe) {
-		filter("topic", m.Topic)
-		if slices.Contains(m.Subscribe, m.Topic) {
-			r.problems.add(l.blame("topic", "subscribe"), "op subscribe would unsubscribe from a filter that is to be held; make topic and subscribe differ")
-		}
-	}
-	if m.Will.Topic != "" {
-		topic("will_topic", m.Will.Topic)
-	}
-	if len(r.problems) > 0 && g.Name == "subscribers" {
-		return // their filters come from the topics, and would repeat the complaint
-	}
-	for _, t := range m.Subscribe {
-		filter("subscribe", t)
-		r.validateShare(g, t, l)
-	}
-	for key, t := range map[string]Template{"user": m.User, "client_id": m.ClientID} {
-		if !mqtt.ValidText(expand(t)) {
-			r.problems.add(l.blame(key), "MQTT cannot send this; use at most 65,535 bytes of text")
-		}
-	}
-	r.validateClientID(group, l)
-}
-
-// validateClientID refuses identifiers under which clients would throw each other out.
-func (r *resolver) validateClientID(group int, l layer) {
-	g, at := &r.Groups[group], l.blame("client_id")
-	id := g.MQTT.ClientID
-	switch {
-	case id == "" && !g.MQTT.CleanSession:
-		r.problems.add(at, "a session cannot be kept without an identifier; set one, or set clean_session to true")
-	case id == "" || id.has("{id}"): // the server, or we, make it unique
-	case !id.has("{client}") && (g.Clients > 1 || g.Op == Connect):
-		r.problems.add(at, "clients with one identifier throw each other out; put {client} in it")
+		r.Problems.Add(l.Blame("peak_rate", "peak_total_rate", "rate", "total_rate", "clients"), "this comes to %s in all, and the most is %s; did you mean total_rate?",
+			units.PerSecond(rate), units.PerSecond(MaxRate))
 	}
 }
 
-// validateIDsAcrossGroups tries them all, as c{client} and c1{client} meet only at c10.
-func (r *resolver) validateIDsAcrossGroups() {
-	seen, seed := map[uint64]struct{}{}, maphash.MakeSeed()
-	for i := range r.Groups {
-		g := &r.Groups[i]
-		if len(r.Groups) == 1 || g.MQTT.ClientID == "" || g.MQTT.ClientID.has("{id}") {
+func (r *resolver) validateUsage() {
+	usage, at := spec.UsageOf(r.Plan), r.Run.Blame("sut_usage")
+	for _, source := range usage.Sources {
+		switch {
+		case r.Target.IsZero():
+			r.Problems.Add(at, "without a target the built-in broker is the server; give a target too")
+		case source.Kind == spec.SysTopics && r.Protocol == spec.CoAP:
+			r.Problems.Add(at, "only an MQTT broker has $SYS topics; read a CoAP server's box with node_exporter or SNMP")
+		case source.Kind == spec.SNMP && !r.Run.Has("snmp_password_file", "snmp_password_env"):
+			r.Problems.Add(at, "SNMP needs a community, or a user's password; give snmp_password_file or snmp_password_env")
+		default:
 			continue
 		}
-		var id []byte
-		pattern := r.Bind(i, g.MQTT.ClientID)
-		for client := range g.Clients {
-			id = pattern.Append(id[:0], client)
-			hash := maphash.Bytes(seed, id)
-			if _, taken := seen[hash]; taken {
-				r.problems.add(r.groups[i].blame("client_id"), "two groups would both have a client %.80q, and throw each other out; put {group}-{client} in it", id)
-				return
-			}
-			seen[hash] = struct{}{}
+		return
+	}
+}
+
+func (r *resolver) validateTransport() {
+	r.validateTLS()
+	targets := r.Targets()
+	if len(targets) > r.Clients() {
+		r.Warn("there are %d targets and only %d clients, so some targets get no load", len(targets), r.Clients())
+	}
+}
+
+func (r *resolver) validateClock() {
+	c := &r.Clock
+	if !r.Run.Has("pps") && r.Run.Has("pps_edge", "pps_delay") {
+		r.Problems.Add(r.Run.Blame("pps_edge", "pps_delay"), "there are no pulses without a source; set pps")
+	}
+	users := map[string]string{}
+	for _, use := range [][2]string{{"pps", c.PPS}, {"led_pin", c.LEDPin}, {"trigger_pin", c.TriggerPin}} {
+		key, pin := use[0], strings.TrimPrefix(strings.ToLower(use[1]), "periph:")
+		if other, taken := users[pin]; taken && pin != "" {
+			r.Problems.Add(r.Run.Blame(key), "%s uses this pin too; give each its own", other)
+		}
+		users[pin] = key
+	}
+	if isStage := r.doc.at != (setting.Origin{}); !r.StartAt.IsZero() && (isStage || r.IsCampaign()) {
+		r.Problems.Add(r.Run.Blame("start_at"), "a campaign has many runs, and they cannot all start at one time; leave it out, or make a single run")
+	}
+}
+
+func (r *resolver) validateShard() {
+	at := r.Run.Blame("shard")
+	switch isStage := r.doc.at != (setting.Origin{}); {
+	case r.Shard.Of == 0:
+	case isStage || r.IsCampaign():
+		r.Problems.Add(at, "a campaign decides each run by the whole of the last, so it cannot run in shards; use pulsegen fleet run, or make a single run")
+	case r.Shard.Of > r.Clients():
+		r.Problems.Add(at, "the plan has %d clients, so some of %d nodes would have none; use fewer nodes", r.Clients(), r.Shard.Of)
+	case r.Shard.Of > 1 && r.Target.IsZero():
+		r.Problems.Add(at, "each node would test a built-in broker of its own; give a target")
+	}
+}
+
+// validateConformance finds a PICS that cannot be had before anything is sent. The suite reads what it says.
+func (r *resolver) validateConformance() {
+	if c := &r.Conformance; c.First && c.PICS != "" {
+		if _, err := r.Outside.Read(c.PICS, MaxFileSize); err != nil && !errors.Is(err, setting.ErrElsewhere) {
+			r.Problems.Add(r.Run.Blame("pics"), "%s", err)
 		}
 	}
 }

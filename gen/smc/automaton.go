@@ -48,25 +48,26 @@ type user struct {
 	left      int32 // messages
 }
 
-// crowd is what users share.
-type crowd struct {
+// population is what users share.
+type population struct {
 	profile           *Profile
 	random            *rand.Rand
 	active, totalSubs int32
 	subs              [maxTopics]int32
 }
 
-func (c *crowd) pause() time.Duration {
+func (c *population) pause() time.Duration {
 	return c.profile.MinPause + time.Duration(c.random.Int64N(int64(c.profile.MaxPause-c.profile.MinPause)+1))
 }
 
 // begin chooses among the messages that u can send, by their weights, and opens that.
 // A subscription counts from its acknowledgement until the client begins to give it up.
-func (c *crowd) begin(u *user) Load {
+func (c *population) begin(u *user) Load {
 	u.msg = Connect
 	if u.connected {
 		weights, free := c.profile.Weights, ^u.held&(1<<c.profile.Topics-1)
-		if weights[Connect] = 0; free == 0 {
+		weights[Connect] = 0
+		if free == 0 {
 			weights[Subscribe] = 0
 		}
 		if u.held == 0 {
@@ -104,9 +105,10 @@ func (c *crowd) begin(u *user) Load {
 }
 
 // end closes u's message. One that fails costs the connection.
-func (c *crowd) end(u *user, failed bool) {
+func (c *population) end(u *user, failed bool) {
 	c.active--
-	if u.busy, u.connected = false, !failed && u.msg != Disconnect; failed {
+	u.busy, u.connected = false, !failed && u.msg != Disconnect
+	if failed {
 		c.release(u, u.held)
 	} else if u.msg == Subscribe {
 		u.held |= 1 << u.topic
@@ -115,29 +117,30 @@ func (c *crowd) end(u *user, failed bool) {
 	}
 }
 
-func (c *crowd) release(u *user, topics uint64) {
+func (c *population) release(u *user, topics uint64) {
 	for u.held &^= topics; topics != 0; topics &= topics - 1 {
 		c.subs[bits.TrailingZeros64(topics)]--
 		c.totalSubs--
 	}
 }
 
-func (c *crowd) oneOf(topics uint64) uint8 {
+func (c *population) oneOf(topics uint64) uint8 {
 	for range c.random.IntN(bits.OnesCount64(topics)) {
 		topics &= topics - 1
 	}
 	return uint8(bits.TrailingZeros64(topics))
 }
 
-// agenda is a heap of the times at which clients act next.
-type agenda []turn
+// eventQueue is a heap of the times at which clients act next. The simulation
+// replaces its first at each step, for which container/heap measured 1.5 times the CPU time.
+type eventQueue []event
 
-type turn struct {
+type event struct {
 	at     time.Duration
 	client int32
 }
 
-func (a *agenda) add(t turn) {
+func (a *eventQueue) add(t event) {
 	*a = append(*a, t)
 	h, i := *a, len(*a)-1
 	for ; i > 0 && t.at < h[(i-1)/2].at; i = (i - 1) / 2 {
@@ -146,8 +149,8 @@ func (a *agenda) add(t turn) {
 	h[i] = t
 }
 
-// replaceFirst takes the earliest turn out, and puts t in.
-func (a agenda) replaceFirst(t turn) {
+// replaceFirst takes the earliest event out, and puts t in.
+func (a eventQueue) replaceFirst(t event) {
 	i := 0
 	for child := 1; child < len(a); child = 2*i + 1 {
 		if child+1 < len(a) && a[child+1].at < a[child].at {
@@ -161,9 +164,10 @@ func (a agenda) replaceFirst(t turn) {
 	a[i] = t
 }
 
-func (a *agenda) dropFirst() {
+func (a *eventQueue) dropFirst() {
 	last := (*a)[len(*a)-1]
-	if *a = (*a)[:len(*a)-1]; len(*a) > 0 {
+	*a = (*a)[:len(*a)-1]
+	if len(*a) > 0 {
 		a.replaceFirst(last)
 	}
 }

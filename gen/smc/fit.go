@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
-	"pulsegen/report"
 	"pulsegen/report/prediction"
+	"pulsegen/report/units"
 )
 
 // Method is how latencies are learned and drawn.
@@ -45,7 +45,8 @@ func design(r *Row, x []float64) {
 	clear(x)
 	x[4], x[5], x[6], x[len(x)-1] = float64(r.Active), float64(r.TotalSubs), float64(r.Subs), float64(r.Latency)
 	if r.Msg != Connect {
-		if x[r.Msg-1] = 1; len(x) > 8 {
+		x[r.Msg-1] = 1
+		if len(x) > 8 {
 			x[6+r.Msg] = float64(r.Active)
 		}
 	}
@@ -74,7 +75,8 @@ func Fit(log []Row, method Method) (*Model, error) {
 		if len(kept) < fewestRows {
 			return nil, fmt.Errorf("too few rows: the log has %d for %s with a latency, and each message needs at least %d; record more test cases", len(kept), Msg(m), fewestRows)
 		}
-		if model.Failed += failed[m]; method == Paper {
+		model.Failed += failed[m]
+		if method == Paper {
 			kept = withoutTop(kept)
 			model.Trimmed += len(byKind[m]) - len(kept)
 		}
@@ -137,7 +139,7 @@ func (model *Model) regress(rows []Row) error {
 		squares += left * left
 	}
 	freedom := float64(len(rows) - k)
-	model.Rows, model.R2, model.ResidualError = len(rows), 1-squares/m.products[k*k-1], report.Milliseconds(math.Sqrt(squares/freedom))
+	model.Rows, model.R2, model.ResidualError = len(rows), 1-squares/m.products[k*k-1], units.Milliseconds(math.Sqrt(squares/freedom))
 	model.AdjustedR2, model.Coefficients = 1-(1-model.R2)*float64(len(rows)-1)/freedom, map[string]prediction.Coefficient{}
 	for j, name := range model.Terms {
 		model.Coefficients[name] = coefficient(s.estimate[j], math.Sqrt(s.variance[j]*squares/freedom), freedom)
@@ -163,8 +165,8 @@ func (model *Model) correlate(rows []Row) {
 }
 
 const (
-	fewestInBand  = 500
-	mostResiduals = 1000
+	fewestInBand = 500
+	maxResiduals = 1000
 )
 
 // bandsOf cuts one message's rows by #ActiveMsgs and then by #Subs, since the spread grows with both.
@@ -209,8 +211,8 @@ func fitBand(rows []Row) Band {
 	s := m.solve(len(rows))
 	left := s.residuals(rows, fill)
 	slices.Sort(left)
-	b := Band{Estimates: [4]float64(s.estimate), Residuals: make([]float32, min(len(left), mostResiduals))}
-	for i := range b.Residuals { // the middle of each equal share
+	b := Band{Estimates: [4]float64(s.estimate), Residuals: make([]float32, min(len(left), maxResiduals))}
+	for i := range b.Residuals { // the middle of each equal part
 		b.Residuals[i] = float32(left[(2*int64(i)+1)*int64(len(left))/int64(2*len(b.Residuals))])
 	}
 	return b

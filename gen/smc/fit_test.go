@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 func sample(t testing.TB, name string) []byte {
@@ -65,7 +65,7 @@ func TestALogThatCannotBeFittedIsExplained(t *testing.T) {
 		"too few rows: the log has 0 for unsubscribe": func(r *Row) { r.Failed = r.Msg == Unsubscribe },
 		"#TotalSubs is constant":                      func(r *Row) { r.TotalSubs = 7 },
 		"#TotalSubs is collinear":                     func(r *Row) { r.TotalSubs = 3*r.Active + 1 },
-		"Latency[ms] is constant":                     func(r *Row) { r.Latency = report.Milliseconds(0) },
+		"Latency[ms] is constant":                     func(r *Row) { r.Latency = units.Milliseconds(0) },
 	} {
 		rows := recorded(t)
 		for i := range rows {

@@ -11,15 +11,15 @@ import (
 	"strings"
 
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/textfile"
+	"pulsegen/report/units"
 )
 
 // logHeader is the first line of a log.
 const logHeader = "Msg,#ActiveMsgs,#TotalSubs,TopicSize,MsgSize,#Subs,#Receivers,Latency[ms]"
 
 // maxLogSize is that of the largest log that is read: about seven million rows.
-const maxLogSize report.Bytes = 256 << 20
+const maxLogSize units.Bytes = 256 << 20
 
 // Row is one message of a log. What does not apply to it is 0.
 type Row struct {
@@ -28,14 +28,15 @@ type Row struct {
 	Failed bool
 	Load
 	TopicSize, MsgSize, Receivers int32
-	Latency                       report.Milliseconds
+	Latency                       units.Milliseconds
 }
 
 // Append adds r's line to b.
 func (r *Row) Append(b []byte) []byte {
 	b = append(b, r.Msg.String()...)
 	for i, n := range [...]int32{r.Active, r.TotalSubs, r.TopicSize, r.MsgSize, r.Subs, r.Receivers} {
-		if b = append(b, ','); i < 2 || r.Msg == Publish || i == 2 && r.Msg > Publish {
+		b = append(b, ',')
+		if i < 2 || r.Msg == Publish || i == 2 && r.Msg > Publish {
 			b = strconv.AppendInt(b, int64(n), 10)
 		} else {
 			b = append(b, '-')
@@ -119,7 +120,8 @@ func plainName(heading string) string {
 func (t *table) readHeading(cells []string) error {
 	for i, column := range logColumns {
 		is := func(cell string) bool { return plainName(cell) == plainName(column) }
-		if t.places[i] = slices.IndexFunc(cells, is); t.places[i] < 0 {
+		t.places[i] = slices.IndexFunc(cells, is)
+		if t.places[i] < 0 {
 			return fmt.Errorf("there is no column %s; the first line must be %s", column, logHeader)
 		} else if slices.ContainsFunc(cells[t.places[i]+1:], is) {
 			return fmt.Errorf("there are two columns %s; keep one of them", column)
@@ -144,7 +146,8 @@ func (t *table) readRow(cells []string, r *Row) error {
 	}
 	name, _ := cell(0)
 	kind := slices.IndexFunc(msgNames[:], func(known string) bool { return strings.EqualFold(known, name) })
-	if r.Msg = Msg(kind); kind < 0 {
+	r.Msg = Msg(kind)
+	if kind < 0 {
 		return fmt.Errorf("%.30q is no message; write one of %s", name, strings.Join(msgNames[:], ", "))
 	}
 	for i, field := range [...]*int32{&r.Active, &r.TotalSubs, &r.TopicSize, &r.MsgSize, &r.Subs, &r.Receivers} {
@@ -157,12 +160,14 @@ func (t *table) readRow(cells []string, r *Row) error {
 			text = text[:at]
 		}
 		n, err := strconv.ParseUint(text, 10, 31)
-		if *field = int32(n); err != nil {
+		*field = int32(n)
+		if err != nil {
 			return fmt.Errorf("%s is %.30q; write a whole number, with no sign between the thousands", logColumns[i+1], text)
 		}
 	}
 	text, empty := cell(7)
-	if r.Failed = empty; empty {
+	r.Failed = empty
+	if empty {
 		return nil
 	}
 	if at := strings.IndexAny(text, ".,"); at >= 0 {
@@ -172,7 +177,8 @@ func (t *table) readRow(cells []string, r *Row) error {
 		t.mark, text = text[at], strings.Replace(text, ",", ".", 1)
 	}
 	latency, err := strconv.ParseFloat(text, 64)
-	if r.Latency = report.Milliseconds(latency); err != nil || latency < 0 || latency > 1e9 || math.IsNaN(latency) {
+	r.Latency = units.Milliseconds(latency)
+	if err != nil || latency < 0 || latency > 1e9 || math.IsNaN(latency) {
 		return fmt.Errorf("the latency is %.30q; write milliseconds, or - for a message that failed; a spreadsheet may have taken it for a date", text)
 	}
 	return nil

@@ -10,9 +10,9 @@ import (
 	"slices"
 
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/prediction"
 	"pulsegen/report/textfile"
+	"pulsegen/report/units"
 )
 
 // modelFormat is the version of a model's file.
@@ -62,7 +62,8 @@ func ReadModel(name string, file io.Reader) (*Model, error) {
 	text, _, _ := plan.DecodeText(raw) // what is no text is no model
 	var version struct{ Format int }
 	var model Model
-	if _ = json.Unmarshal([]byte(text), &version); version.Format > modelFormat {
+	_ = json.Unmarshal([]byte(text), &version)
+	if version.Format > modelFormat {
 		return nil, fmt.Errorf("%s has format %d, and this pulsegen reads format %d; use a newer pulsegen", name, version.Format, modelFormat)
 	}
 	if err := json.Unmarshal([]byte(text), &model); err != nil || model.Format != modelFormat || model.check() != nil {
@@ -105,10 +106,10 @@ func (l *line) at(load Load) (mean, stddev float64) {
 }
 
 // Delay is the paper's delay function: the normal distribution that the coefficients give together.
-func (model *Model) Delay(m Msg, load Load) (mean, stddev report.Milliseconds) {
+func (model *Model) Delay(m Msg, load Load) (mean, stddev units.Milliseconds) {
 	l := model.lineOf(m)
 	mu, sigma := l.at(load)
-	return report.Milliseconds(mu), report.Milliseconds(sigma)
+	return units.Milliseconds(mu), units.Milliseconds(sigma)
 }
 
 // sampler draws a model's latencies.

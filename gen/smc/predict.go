@@ -11,8 +11,8 @@ import (
 	"strconv"
 	"time"
 
-	"pulsegen/report"
 	"pulsegen/report/prediction"
+	"pulsegen/report/units"
 )
 
 // The limits of a Question.
@@ -28,7 +28,7 @@ type Question struct {
 	Profile *Profile
 	Clients []int
 	// Thresholds may be empty, for three that the model's latencies suggest.
-	Thresholds []report.Milliseconds
+	Thresholds []units.Milliseconds
 	// Messages is the length of a session. The paper has 10.
 	Messages int
 	// The answer is within Epsilon of the model's true one, but for a chance of Delta.
@@ -77,7 +77,7 @@ func Predict(ctx context.Context, model *Model, q Question) (grid prediction.Gri
 			if ctx.Err() != nil {
 				return grid, nil, ctx.Err()
 			}
-			worst[i] = append(worst[i], s.session(crowd{profile: q.Profile, random: random}, q.Messages))
+			worst[i] = append(worst[i], s.session(population{profile: q.Profile, random: random}, q.Messages))
 		}
 		slices.Sort(worst[i])
 		if warning := s.rangeWarning(); warning != "" {
@@ -90,18 +90,18 @@ func Predict(ctx context.Context, model *Model, q Question) (grid prediction.Gri
 	for i, clients := range counts {
 		for _, threshold := range slices.Compact(slices.Sorted(slices.Values(q.Thresholds))) {
 			under, _ := slices.BinarySearch(worst[i], float64(threshold))
-			share := prediction.Probability(under) / prediction.Probability(grid.Samples)
-			grid.Points = append(grid.Points, prediction.Point{Clients: clients, Threshold: threshold, Probability: share, Extrapolated: beyond[i]})
+			fraction := prediction.Probability(under) / prediction.Probability(grid.Samples)
+			grid.Points = append(grid.Points, prediction.Point{Clients: clients, Threshold: threshold, Probability: fraction, Extrapolated: beyond[i]})
 		}
 	}
 	return grid, warnings, nil
 }
 
-func suggestThresholds(worst []float64) (thresholds []report.Milliseconds) {
-	for _, share := range []float64{0.6, 0.8, 0.95} {
-		latency := min(max(worst[int(share*float64(len(worst)))], 0.001), failureTime)
+func suggestThresholds(worst []float64) (thresholds []units.Milliseconds) {
+	for _, fraction := range []float64{0.6, 0.8, 0.95} {
+		latency := min(max(worst[int(fraction*float64(len(worst)))], 0.001), failureTime)
 		rounded, _ := strconv.ParseFloat(strconv.FormatFloat(latency, 'g', 2, 64), 64)
-		thresholds = append(thresholds, report.Milliseconds(rounded))
+		thresholds = append(thresholds, units.Milliseconds(rounded))
 	}
 	return thresholds
 }
@@ -115,54 +115,58 @@ type simulation struct {
 	model  *Model
 	users  []user
 	failed []bool
-	agenda agenda
+	events eventQueue
 
 	messages, outside int
 }
 
 // session returns the worst latency of one client. The bound needs independent
 // samples, so each has a simulation of its own, in which all start disconnected.
-func (s *simulation) session(c crowd, messages int) (worst float64) {
-	s.agenda = s.agenda[:0]
+func (s *simulation) session(c population, messages int) (worst float64) {
+	s.events = s.events[:0]
 	for i := range s.users {
 		s.users[i] = user{left: int32(messages)}
-		s.agenda.add(turn{c.pause(), int32(i)})
+		s.events.add(event{c.pause(), int32(i)})
 	}
 	least, most := &s.model.Least, &s.model.Most
 	for {
-		t := s.agenda[0]
+		t := s.events[0]
 		u := &s.users[t.client]
 		if u.busy {
-			if c.end(u, s.failed[t.client]); u.left == 0 {
-				s.agenda.dropFirst()
+			c.end(u, s.failed[t.client])
+			if u.left == 0 {
+				s.events.dropFirst()
 			} else {
-				s.agenda.replaceFirst(turn{t.at + c.pause(), t.client})
+				s.events.replaceFirst(event{t.at + c.pause(), t.client})
 			}
 			continue
 		}
 		load := c.begin(u)
 		latency := s.draw(c.random, u.msg, load)
-		if s.messages++; load.Active > most.Active || load.TotalSubs > most.TotalSubs || load.Subs > most.Subs || load.Active < least.Active {
+		s.messages++
+		if load.Active > most.Active || load.TotalSubs > most.TotalSubs || load.Subs > most.Subs || load.Active < least.Active {
 			s.outside++
 		}
 		if t.client == 0 {
-			if worst = max(worst, latency); u.left == 0 {
+			worst = max(worst, latency)
+			if u.left == 0 {
 				return worst
 			}
 		}
-		if s.failed[t.client] = !(latency < math.MaxFloat64); !(latency < 1e3*failureTime) {
+		s.failed[t.client] = !(latency < math.MaxFloat64)
+		if !(latency < 1e3*failureTime) {
 			latency = failureTime
 		}
-		s.agenda.replaceFirst(turn{t.at + time.Duration(latency*float64(time.Millisecond)), t.client})
+		s.events.replaceFirst(event{t.at + time.Duration(latency*float64(time.Millisecond)), t.client})
 	}
 }
 
 func (s *simulation) rangeWarning() string {
 	least, most := s.model.Least, s.model.Most
-	switch share := 100 * float64(s.outside) / float64(s.messages); {
-	case share >= 1:
+	switch percent := 100 * float64(s.outside) / float64(s.messages); {
+	case percent >= 1:
 		return fmt.Sprintf("with %d clients, %.0f %% of the messages go beyond the range that the model was learned from (#ActiveMsgs %d to %d, #TotalSubs up to %d, #Subs up to %d); record under such a load",
-			len(s.users), share, least.Active, most.Active, most.TotalSubs, most.Subs)
+			len(s.users), percent, least.Active, most.Active, most.TotalSubs, most.Subs)
 	case len(s.users) > int(most.Active):
 		return fmt.Sprintf("%d clients are beyond the range that the model was learned from, with at most %d active at once; record with that many", len(s.users), most.Active)
 	}

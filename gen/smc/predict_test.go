@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"pulsegen/report"
 	"pulsegen/report/prediction"
+	"pulsegen/report/units"
 )
 
 // listing is the regression of the paper's listing 1.1.
@@ -24,7 +24,7 @@ func listing() *Model {
 	return model
 }
 
-func question(t testing.TB, profile string, clients int, thresholds ...report.Milliseconds) Question {
+func question(t testing.TB, profile string, clients int, thresholds ...units.Milliseconds) Question {
 	t.Helper()
 	p, err := FindProfile(profile)
 	if err != nil {
@@ -33,7 +33,7 @@ func question(t testing.TB, profile string, clients int, thresholds ...report.Mi
 	return Question{Profile: p, Clients: []int{clients}, Thresholds: thresholds, Messages: 10, Epsilon: 0.05, Delta: 0.01, Seed: 1}
 }
 
-func chances(t testing.TB, model *Model, profile string, clients int, thresholds ...report.Milliseconds) (chances []float64) {
+func chances(t testing.TB, model *Model, profile string, clients int, thresholds ...units.Milliseconds) (chances []float64) {
 	t.Helper()
 	grid, _, err := Predict(t.Context(), model, question(t, profile, clients, thresholds...))
 	if err != nil {
@@ -98,7 +98,8 @@ func TestOnlyTheDefaultMethodPredictsATail(t *testing.T) {
 	for i := range rows {
 		r := &rows[i]
 		r.Msg, r.Load = Msg(i%5), Load{1 + random.Int32N(4), random.Int32N(100), 0}
-		if r.Latency = report.Milliseconds(1 + random.Float64()); random.Float64() < 0.03 {
+		r.Latency = units.Milliseconds(1 + random.Float64())
+		if random.Float64() < 0.03 {
 			r.Latency += 40
 		}
 		if r.Msg == Publish {

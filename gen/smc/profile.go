@@ -78,7 +78,8 @@ func (p *Profile) set(e plan.Entry) (err error) {
 	case e.Table != "" && kind < 0:
 		return e.Unknown(msgNames[:])
 	case e.Table != "":
-		if p.Weights[kind], err = strconv.ParseFloat(e.Text(), 64); err != nil || !(p.Weights[kind] >= 0 && p.Weights[kind] <= 1e9) {
+		p.Weights[kind], err = strconv.ParseFloat(e.Text(), 64)
+		if err != nil || !(p.Weights[kind] >= 0 && p.Weights[kind] <= 1e9) {
 			return e.Problem("a weight is a number from 0 to 1,000,000,000")
 		}
 	case e.Key == "min_pause" || e.Key == "mintimebetwmsg":

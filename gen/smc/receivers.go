@@ -23,7 +23,7 @@ type publication struct {
 	until [maxTopics]hwclock.Instant
 }
 
-func (w *walker) announce(c *client, sequence stamp.Sequence) {
+func (w *liveRunner) announce(c *client, sequence stamp.Sequence) {
 	c.sequence, c.owed, c.got, c.acknowledged, c.lastArrival = sequence, c.owed[:0], c.got[:0], false, 0
 	for i := range w.clients {
 		if w.clients[i].held>>c.topic&1 != 0 {
@@ -32,7 +32,7 @@ func (w *walker) announce(c *client, sequence stamp.Sequence) {
 	}
 }
 
-func (w *walker) deliver(id driver.Client, m *delivery.Message) {
+func (w *liveRunner) deliver(id driver.Client, m *delivery.Message) {
 	if !m.Live || int(m.Stamp.Sender) >= len(w.clients) {
 		w.counts.Unexpected++
 		return
@@ -47,26 +47,28 @@ func (w *walker) deliver(id driver.Client, m *delivery.Message) {
 	case latest:
 		w.counts.Delivered++
 		from.got, from.lastArrival = append(from.got, id), max(from.lastArrival, m.At)
-		w.excuse(driver.Client(m.Stamp.Sender), id)
+		w.stopAwaiting(driver.Client(m.Stamp.Sender), id)
 	default:
 		w.counts.Delivered++
 	}
 }
 
-// excuse takes a subscriber out of those that a publish waits for. The driver may be at work, so the end comes as an event.
-func (w *walker) excuse(publisher, subscriber driver.Client) {
+// stopAwaiting takes a subscriber out of those that a publish waits for. The driver may be at work, so the end comes as an event.
+func (w *liveRunner) stopAwaiting(publisher, subscriber driver.Client) {
 	c := &w.clients[publisher]
 	if i := slices.Index(c.owed, subscriber); i >= 0 && c.busy && c.msg == Publish {
-		if c.owed = slices.Delete(c.owed, i, i+1); len(c.owed) == 0 && c.acknowledged {
+		c.owed = slices.Delete(c.owed, i, i+1)
+		if len(c.owed) == 0 && c.acknowledged {
 			w.feed.Add(driver.Event{Kind: driver.Answered, Client: publisher, Ticket: c.ticket, At: max(c.sent.Add(c.latency), c.lastArrival), Sent: max(c.sent.Add(c.latency), c.lastArrival)})
 		}
 	}
 }
 
 // endPublish ends a publish that is acknowledged, once nobody waits for it. Without receivers, its latency is the acknowledgement's.
-func (w *walker) endPublish(id driver.Client, at hwclock.Instant) {
+func (w *liveRunner) endPublish(id driver.Client, at hwclock.Instant) {
 	if c := &w.clients[id]; len(c.owed) == 0 {
-		if c.row.Receivers = int32(len(c.got)); len(c.got) > 0 {
+		c.row.Receivers = int32(len(c.got))
+		if len(c.got) > 0 {
 			c.latency = c.lastArrival.Sub(c.sent)
 		}
 		w.end(id, "", max(at, c.lastArrival))
@@ -74,10 +76,10 @@ func (w *walker) endPublish(id driver.Client, at hwclock.Instant) {
 }
 
 // giveUp notes that a client is leaving some topics.
-func (w *walker) giveUp(id driver.Client, topics uint64) {
+func (w *liveRunner) giveUp(id driver.Client, topics uint64) {
 	for i := 0; topics != 0 && i < len(w.clients); i++ {
 		if topics>>w.clients[i].topic&1 != 0 {
-			w.excuse(driver.Client(i), id)
+			w.stopAwaiting(driver.Client(i), id)
 		}
 	}
 	for c := &w.clients[id]; topics != 0 && c.connected; topics &= topics - 1 {

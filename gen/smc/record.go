@@ -51,7 +51,7 @@ func Record(ctx context.Context, p *plan.Plan, o RecordOptions, log io.Writer) (
 	if o.Profile != nil {
 		profiles = []*Profile{o.Profile}
 	}
-	w, err := newWalker(ctx, p, o.Seed, profiledMessages*profiles[0].MaxPause)
+	w, err := newLiveRunner(ctx, p, o.Seed, profiledMessages*profiles[0].MaxPause)
 	if err != nil {
 		return prediction.Recording{}, err
 	}
@@ -65,7 +65,8 @@ func Record(ctx context.Context, p *plan.Plan, o RecordOptions, log io.Writer) (
 		// The lines wait until the case is over, so that no write is in a latency.
 		err = w.walk(ctx, profile, o.MinClients+w.random.IntN(o.MaxClients-o.MinClients+1), messages, func(_ int, r *Row) { lines = r.Append(lines) })
 		_, _ = out.Write(lines) // Flush says if it failed
-		if lines, err = lines[:0], cmp.Or(err, out.Flush()); o.Progress != nil && err == nil {
+		lines, err = lines[:0], cmp.Or(err, out.Flush())
+		if o.Progress != nil && err == nil {
 			o.Progress(n, w.counts.Messages)
 		}
 	}

@@ -101,7 +101,8 @@ func (m *moments) solve(rows int) leastSquares {
 		for b, l := range kept {
 			cell := inverse[max(a, b)*n+min(a, b)] / (m.spread(j) * m.spread(l))
 			s.estimate[1+j] += cell * m.products[l*m.k+y]
-			if s.variance[0] += m.mean[j] * cell * m.mean[l]; a == b {
+			s.variance[0] += m.mean[j] * cell * m.mean[l]
+			if a == b {
 				s.variance[1+j] = cell
 			}
 		}

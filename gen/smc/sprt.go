@@ -32,7 +32,8 @@ func (s *sprt) Add(holds bool) decision {
 	if s.Decision != noDecision {
 		return s.Decision
 	}
-	if s.Samples++; holds {
+	s.Samples++
+	if holds {
 		s.ratio += math.Log(float64(s.H1 / s.H0))
 	} else {
 		s.ratio += math.Log(float64((1 - s.H1) / (1 - s.H0)))

@@ -4,15 +4,16 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 	"time"
 
 	"pulsegen/gen/plan"
-	"pulsegen/report"
 	"pulsegen/report/prediction"
+	"pulsegen/report/units"
 )
 
-// indifference is how much less than the prediction H0 is.
-const indifference = 0.1
+// maxStalledInARow is after how many rounds with a late generator it is no use going on.
+const maxStalledInARow = 3
 
 // VerifyOptions say how predictions are tested.
 type VerifyOptions struct {
@@ -40,7 +41,7 @@ func Verify(ctx context.Context, p *plan.Plan, grid prediction.Grid, o VerifyOpt
 	if err := o.Check(); err != nil {
 		return v, err
 	}
-	w, err := newWalker(ctx, p, o.Seed, time.Duration(grid.Messages)*o.Profile.MaxPause)
+	w, err := newLiveRunner(ctx, p, o.Seed, time.Duration(grid.Messages)*o.Profile.MaxPause)
 	if err != nil {
 		return v, err
 	}
@@ -51,58 +52,113 @@ func Verify(ctx context.Context, p *plan.Plan, grid prediction.Grid, o VerifyOpt
 			n++
 		}
 		var checks []prediction.Check
-		checks, err = verifyAlike(ctx, w, points[:n], grid.Messages, &o)
+		checks, err = verifyGroup(ctx, w, watchHost(w.address), points[:n], grid.Messages, &o)
 		v.Checks, points = append(v.Checks, checks...), points[n:]
 	}
 	v.Recording = w.recording()
 	return v, err
 }
 
-// verifyAlike tests points with the same number of clients.
-func verifyAlike(ctx context.Context, w *walker, points []prediction.Point, messages int, o *VerifyOptions) ([]prediction.Check, error) {
-	clients, began := points[0].Clients, time.Now()
-	checks, tests, held := make([]prediction.Check, len(points)), make([]sprt, 0, len(points)*clients), make([]int, len(points))
+// verifyGroup tests points with the same number of clients, until the outcome of each is settled.
+func verifyGroup(ctx context.Context, w *liveRunner, host hostWatch, points []prediction.Point, messages int, o *VerifyOptions) (checks []prediction.Check, err error) {
+	clients, began := points[0].Clients, w.clock.Now()
+	tests := make([]pointTest, len(points))
 	for i, p := range points {
-		checks[i] = prediction.Check{Clients: clients, Threshold: p.Threshold, H0: max(p.Probability-indifference, 0), H1: p.Probability, Undecided: clients}
-		for range clients {
-			tests = append(tests, sprt{H0: checks[i].H0, H1: p.Probability, Alpha: o.Alpha, Beta: o.Beta})
-		}
+		tests[i] = newPointTest(p, o)
 	}
 	worst := make([]float64, clients)
-	for round, undecided := 1, 1; round <= o.MaxSamples && undecided > 0; round++ {
+	stalled, stalledInARow := 0, 0
+	for round, open := 1, true; round <= o.MaxSamples && open && stalledInARow < maxStalledInARow; round++ {
 		clear(worst)
-		if err := w.walk(ctx, o.Profile, clients, messages, func(client int, r *Row) {
-			if worst[client] = max(worst[client], float64(r.Latency)); r.Failed {
+		err = w.walk(ctx, o.Profile, clients, messages, func(client int, r *Row) {
+			worst[client] = max(worst[client], float64(r.Latency))
+			if r.Failed {
 				worst[client] = math.Inf(1)
 			}
-		}); err != nil || ctx.Err() != nil {
-			return checks, err
+		})
+		if err != nil || ctx.Err() != nil {
+			break
 		}
-		undecided = 0
-		for i := range checks {
-			c := &checks[i]
-			if c.Undecided > 0 {
-				c.Length = report.Seconds(time.Since(began).Seconds())
+		host.update()
+		if w.lag > w.plan.Generator.MaxLag { // its latencies may be the generator's own
+			stalled++
+			stalledInARow++
+			continue
+		}
+		stalledInARow, open = 0, false
+		undecided := 0
+		for i := range tests {
+			t := &tests[i]
+			if !t.settled() {
+				t.Length = units.Seconds(w.clock.Now().Sub(began).Seconds())
 			}
-			var count [3]int
-			samples := 0
-			for client, latency := range worst {
-				test, holds := &tests[i*clients+client], latency < float64(c.Threshold)
-				if holds {
-					held[i]++
-				}
-				if c.H1 > 0 {
-					count[test.Add(holds)]++
-				}
-				samples += test.Samples
+			t.add(worst)
+			if !t.settled() {
+				open, undecided = true, undecided+t.Undecided
 			}
-			c.Undecided, c.ForH0, c.ForH1, c.Sessions = count[noDecision], count[acceptH0], count[acceptH1], round*clients
-			c.Samples, c.Measured = float64(samples)/float64(clients), prediction.Probability(held[i])/prediction.Probability(c.Sessions)
-			undecided += c.Undecided
 		}
 		if o.Progress != nil {
 			o.Progress(clients, round, undecided)
 		}
 	}
-	return checks, nil
+	for _, t := range tests {
+		t.StalledRounds, t.BusyHost = stalled, host.busyPercent()
+		checks = append(checks, t.Check)
+	}
+	return checks, err
+}
+
+// pointTest is the test of one point: a sequential one for each client, and the count of all their sessions.
+type pointTest struct {
+	prediction.Check
+	perClient []sprt
+	held      int // sessions that stayed under the threshold
+	beta      prediction.Probability
+}
+
+func newPointTest(p prediction.Point, o *VerifyOptions) pointTest {
+	c := prediction.Check{Clients: p.Clients, Threshold: p.Threshold, H0: max(p.Probability-prediction.Tolerance, 0), H1: p.Probability, Undecided: p.Clients}
+	return pointTest{Check: c, perClient: slices.Repeat([]sprt{{H0: c.H0, H1: c.H1, Alpha: o.Alpha, Beta: o.Beta}}, p.Clients), beta: o.Beta}
+}
+
+// add takes one session of each client, by its longest latency.
+func (t *pointTest) add(worst []float64) {
+	var count [3]int
+	samples := 0
+	for client, latency := range worst {
+		holds := latency < float64(t.Threshold)
+		if holds {
+			t.held++
+		}
+		if t.H1 > 0 {
+			count[t.perClient[client].Add(holds)]++
+		}
+		samples += t.perClient[client].Samples
+	}
+	t.Undecided, t.ForH0, t.ForH1 = count[noDecision], count[acceptH0], count[acceptH1]
+	t.Sessions += t.Clients
+	t.Samples, t.Measured = float64(samples)/float64(t.Clients), prediction.Probability(t.held)/prediction.Probability(t.Sessions)
+}
+
+// settled reports whether further sessions would leave the point's outcome as it is.
+func (t *pointTest) settled() bool {
+	most := func(clients int) bool { return 2*clients > t.Clients }
+	switch {
+	case most(t.ForH0):
+		return true
+	case most(t.ForH1):
+		return !t.Underestimated() || t.surelyUnderestimated()
+	}
+	return !most(t.ForH0+t.Undecided) && !most(t.ForH1+t.Undecided)
+}
+
+// surelyUnderestimated reports whether so many sessions would hold with a chance of at most beta,
+// were the prediction just within its tolerance. This is the Chernoff bound on the binomial tail.
+func (t *pointTest) surelyUnderestimated() bool {
+	measured, limit := float64(t.Measured), float64(t.H1+prediction.Tolerance)
+	divergence := measured * math.Log(measured/limit)
+	if measured < 1 {
+		divergence += (1 - measured) * math.Log((1-measured)/(1-limit))
+	}
+	return float64(t.Sessions)*divergence >= -math.Log(float64(t.beta))
 }

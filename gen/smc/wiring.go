@@ -19,27 +19,40 @@ import (
 	"pulsegen/gen/internal/tunnel"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
 	"pulsegen/report/prediction"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // ErrNoAccess is in the error for a broker that takes no connection.
 var ErrNoAccess = errors.New("no client could connect")
 
-// newWalker puts clients on the driver that loads use. None of them is silent for longer than idle.
-func newWalker(ctx context.Context, given *plan.Plan, seed uint64, idle time.Duration) (*walker, error) {
+// newLiveRunner puts clients on the driver that loads use. None of them is silent for longer than idle.
+func newLiveRunner(ctx context.Context, given *plan.Plan, seed uint64, idle time.Duration) (*liveRunner, error) {
 	if given.Target.IsZero() || given.Target.Protocol() != plan.MQTTProtocol {
 		return nil, errors.New("the model is of an MQTT broker; give --target mqtt://HOST:PORT")
 	}
 	g := given.Groups[0]
-	if g.MQTT.QoS == 0 || g.Body.Text != "" || g.Payload-g.Body.Spread < plan.MinStampedPayload {
+	if g.MQTT.QoS == 0 || g.Body.Text != "" || g.MQTT.MessagesFile != "" || g.Payload-g.Body.Spread < plan.MinStampedPayload {
 		return nil, fmt.Errorf("a publish must be acknowledged, and hold a stamp; use QoS 1 or 2, and payloads of at least %s", plan.MinStampedPayload)
 	}
 	address, err := socket.LookUp(ctx, given.Target, given.Transport.Sources)
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", ErrNoAccess, err)
 	}
-	w := &walker{plan: *given, clock: hwclock.System(), crowd: crowd{random: rand.New(rand.NewPCG(seed, 0))}, began: time.Now()}
+	clock := hwclock.System()
+	return assembleLiveRunner(given, seed, idle, address, clock, func(meter *driver.Meter) (socket.Network, error) {
+		if !socket.HasEpoll || given.Generator.Driver == plan.Portable {
+			return socket.NewPortable(clock, meter), nil
+		}
+		return socket.NewEpoll(clock, meter, 0)
+	})
+}
+
+// assembleLiveRunner makes a liveRunner on any clock and network.
+func assembleLiveRunner(given *plan.Plan, seed uint64, idle time.Duration, address netip.AddrPort, clock hwclock.Clock, newNetwork func(*driver.Meter) (socket.Network, error)) (_ *liveRunner, err error) {
+	g := given.Groups[0]
+	w := &liveRunner{plan: *given, address: address, clock: clock, population: population{random: rand.New(rand.NewPCG(seed, 0))}, began: time.Now()}
 	// The topics are the group's filters, which a request names by their index.
 	g.MQTT.Subscribe, g.MQTT.KeepAlive = nil, min(time.Minute+idle.Round(time.Second), math.MaxUint16*time.Second)
 	stem, _, _ := strings.Cut(string(g.MQTT.Topic), "/{group}")
@@ -58,39 +71,37 @@ func newWalker(ctx context.Context, given *plan.Plan, seed uint64, idle time.Dur
 		Routes: socket.Routes{Targets: []netip.AddrPort{address}, Sources: p.Transport.Sources, Before: []int{0}}, Tunnels: tunnel.NewSettings(p, 1),
 		NewSession: mqttclient.New(scripts).NewSession, Clock: w.clock, Feed: &w.feed, Generator: p.Generator,
 	}
-	if !socket.HasEpoll || p.Generator.Driver == plan.Portable {
-		config.Network = socket.NewPortable(w.clock, &w.feed.Meter)
-	} else if config.Network, err = socket.NewEpoll(w.clock, &w.feed.Meter, 0); err != nil {
+	if config.Network, err = newNetwork(&w.feed.Meter); err != nil {
 		return nil, err
 	}
 	w.driver, w.restore = native.New(config), socket.SpareThread(1)
-	w.opening = []driver.Op{driver.Dial}
+	w.connectOps = []record.Operation{record.TCP}
 	if p.Target.Secure() {
-		w.opening = append(w.opening, driver.Secure)
+		w.connectOps = append(w.connectOps, record.TLS)
 	}
 	if p.Target.WebSocket() {
-		w.opening = append(w.opening, driver.Upgrade)
+		w.connectOps = append(w.connectOps, record.WebSocket)
 	}
-	w.opening = append(w.opening, driver.Connect)
+	w.connectOps = append(w.connectOps, record.Connect)
 	return w, nil
 }
 
-func (w *walker) close() {
+func (w *liveRunner) close() {
 	w.driver.Shutdown()
 	w.restore()
 }
 
-func (w *walker) recording() prediction.Recording {
-	w.counts.Target, w.counts.Length = w.plan.Target.String(), report.Seconds(time.Since(w.began).Seconds())
+func (w *liveRunner) recording() prediction.Recording {
+	w.counts.Target, w.counts.Length = w.plan.Target.String(), units.Seconds(time.Since(w.began).Seconds())
 	return w.counts
 }
 
 // noAccess returns an error once a connection has failed, and none has ever been made.
-func (w *walker) noAccess() error {
+func (w *liveRunner) noAccess() error {
 	if w.reached || len(w.counts.Failed) == 0 {
 		return nil
 	}
-	cause := w.counts.Failed.Ranked()[0]
+	cause := driver.Unreached(mqttclient.Descriptor.TraitsOf(&w.plan), w.counts.Failed.Ranked()[0])
 	_, detail, _ := strings.Cut(w.feed.Unfit, "): ")
 	return fmt.Errorf("%w to %s (%s): %s", ErrNoAccess, w.plan.Target, cause, cmp.Or(detail, cause.Advice(), "check the server's log"))
 }

@@ -17,8 +17,8 @@ const (
 	maxPacket = int(plan.MaxPayload) + 128<<10
 	// maxBacklog is how much may wait for one subscriber. Further messages to it are dropped.
 	maxBacklog = 2 * maxPacket
-	// connectPatience is how long a new connection has to send its CONNECT.
-	connectPatience = 10 * time.Second
+	// connectTimeout is how long a new connection has to send its CONNECT.
+	connectTimeout = 10 * time.Second
 )
 
 // broker is all that connections share. One lock guards it, and every session
@@ -70,7 +70,7 @@ func newBroker(observe func(client net.Addr, change int)) *broker {
 func (b *broker) admit(socket net.Conn) *conn {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	c := &conn{broker: b, socket: socket, patience: connectPatience, maxPacket: maxPacket}
+	c := &conn{broker: b, socket: socket, readTimeout: connectTimeout, maxPacket: maxPacket}
 	b.conns[c] = struct{}{}
 	return c
 }

@@ -38,7 +38,8 @@ func withBroker(t *testing.T, test func(*pipes)) {
 		p, done := &pipes{t: t, conns: make(chan net.Conn)}, make(chan error)
 		go func() { done <- Serve(ctx, p) }()
 		test(p)
-		if cancel(); <-done != nil {
+		cancel()
+		if <-done != nil {
 			t.Error("the broker ends with an error")
 		}
 	})
@@ -279,7 +280,7 @@ func TestABadClientCostsOnlyItself(t *testing.T) {
 		stranger, mute := b.dial(), b.dial()
 		stranger.send(&packets.Pingreq{})
 		stranger.hears("bye:ff")
-		time.Sleep(connectPatience + time.Second)
+		time.Sleep(connectTimeout + time.Second)
 		mute.hears("bye:ff")
 		good.send(&packets.Pingreq{})
 		good.hears("Pingresp")

@@ -15,7 +15,7 @@ import (
 // CONNACK to its end. The zero value is ready for use.
 type Census struct {
 	mu    sync.Mutex
-	hosts map[string]*holder
+	hosts map[string]*hostConnections
 }
 
 // Holding is how many servers one client is connected to.
@@ -25,7 +25,7 @@ type Holding struct {
 	Peak    int    `json:"peak_servers"`
 }
 
-type holder struct {
+type hostConnections struct {
 	connections map[int]int // by server
 	peak        int
 }
@@ -48,13 +48,14 @@ func (c *Census) count(server int, client net.Addr, change int) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.hosts == nil {
-		c.hosts = map[string]*holder{}
+		c.hosts = map[string]*hostConnections{}
 	}
 	if c.hosts[host] == nil {
-		c.hosts[host] = &holder{connections: map[int]int{}}
+		c.hosts[host] = &hostConnections{connections: map[int]int{}}
 	}
 	h := c.hosts[host]
-	if h.connections[server] += change; h.connections[server] == 0 {
+	h.connections[server] += change
+	if h.connections[server] == 0 {
 		delete(h.connections, server)
 	}
 	h.peak = max(h.peak, len(h.connections))

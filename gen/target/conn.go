@@ -14,8 +14,8 @@ const (
 	leastReadRoom = 512
 	// keptBuffer is the largest buffer that an idle connection holds on to.
 	keptBuffer = 64 << 10
-	// farewell is how long the last packets of a connection may take to leave.
-	farewell = time.Second
+	// closeTimeout is how long the last packets of a connection may take to leave.
+	closeTimeout = time.Second
 )
 
 // conn is one network connection. A goroutine reads it, and writes the answers;
@@ -26,7 +26,7 @@ type conn struct {
 	version mqtt.Version // 0 until the CONNECT
 	session *session     // nil before the CONNECT, and after the end
 
-	patience       time.Duration // for the next packet; 0 for no limit
+	readTimeout    time.Duration // for the next packet; 0 for no limit
 	maxPacket      int           // that the client takes
 	receiveMaximum int
 
@@ -41,8 +41,8 @@ func (c *conn) serve() {
 	for ended, packets := false, 1; !ended; {
 		if packets > 0 {
 			var deadline time.Time
-			if c.patience > 0 {
-				deadline = time.Now().Add(c.patience)
+			if c.readTimeout > 0 {
+				deadline = time.Now().Add(c.readTimeout)
 			}
 			// For writing too, or a client that stops reading would never time out.
 			_ = c.socket.SetDeadline(deadline) // a closed socket shows in the read
@@ -132,7 +132,8 @@ func (c *conn) flush(once bool) {
 		c.broker.mu.Unlock()
 		_, err := c.socket.Write(chunk)
 		c.broker.mu.Lock()
-		if c.spare = chunk; cap(chunk) > keptBuffer {
+		c.spare = chunk
+		if cap(chunk) > keptBuffer {
 			c.spare = nil
 		}
 		if err != nil {
@@ -144,7 +145,8 @@ func (c *conn) flush(once bool) {
 			return
 		}
 	}
-	if c.writing = false; c.ended {
+	c.writing = false
+	if c.ended {
 		_ = c.socket.Close()
 		delete(c.broker.conns, c)
 	}
@@ -160,7 +162,8 @@ func (c *conn) refuse(reason mqtt.Reason) {
 
 // refuseConnect answers where the client's version has a code for the reason.
 func (c *conn) refuseConnect(v mqtt.Version, reason mqtt.Reason) {
-	if c.version = mqtt.V311; v == mqtt.V5 {
+	c.version = mqtt.V311
+	if v == mqtt.V5 {
 		c.version = v
 	}
 	if v == mqtt.V5 || reason == mqtt.UnsupportedProtocolVersion || reason == mqtt.ClientIdentifierNotValid {
@@ -180,6 +183,6 @@ func (c *conn) end() {
 		c.broker.observe(c.socket.RemoteAddr(), -1)
 		s.detach()
 	}
-	_ = c.socket.SetWriteDeadline(time.Now().Add(farewell))
+	_ = c.socket.SetWriteDeadline(time.Now().Add(closeTimeout))
 	c.startWriter()
 }

@@ -71,23 +71,25 @@ func (c *conn) connect(p *mqtt.Packet) {
 		old.discard()
 	}
 	s := b.sessions[id]
-	if answer.SessionPresent = s != nil; s == nil {
+	answer.SessionPresent = s != nil
+	if s == nil {
 		s = &session{broker: b, id: id}
 		b.sessions[id] = s
 	}
 
 	c.version, c.session = request.Version, s
 	b.observe(c.socket.RemoteAddr(), 1)
-	c.patience = time.Duration(request.KeepAliveSeconds) * time.Second * 3 / 2
+	c.readTimeout = time.Duration(request.KeepAliveSeconds) * time.Second * 3 / 2
 	c.receiveMaximum = int(p.Properties.Uint(mqtt.ReceiveMaximum, mqtt.MaxInFlight))
 	c.maxPacket = int(min(p.Properties.Uint(mqtt.MaximumPacketSize, math.MaxInt32), math.MaxInt32))
-	if s.expiry = seconds(p.Properties.Uint(mqtt.SessionExpiry, 0)); c.version == mqtt.V311 && !request.CleanStart {
+	s.expiry = seconds(p.Properties.Uint(mqtt.SessionExpiry, 0))
+	if c.version == mqtt.V311 && !request.CleanStart {
 		s.expiry = seconds(math.MaxUint32)
 	}
 	c.send(&answer)
 	s.attach(c)
 	if request.HasWill {
-		s.will = keep(request.Will, mqtt.Properties{}.AppendWithout(request.WillProperties, mqtt.WillDelay))
+		s.will = copyMessage(request.Will, mqtt.Properties{}.AppendWithout(request.WillProperties, mqtt.WillDelay))
 		s.willDelay = seconds(request.WillProperties.Uint(mqtt.WillDelay, 0))
 	}
 }
@@ -134,12 +136,12 @@ func (c *conn) subscribe(p *mqtt.Packet) {
 	var retained []wish
 	answer := mqtt.Packet{Type: mqtt.SUBACK, ID: p.ID}
 	for filter, options := range p.EachFilter() {
-		topics, share, ok := splitShare(string(filter))
-		if !ok || share != "" && options.NoLocal() {
+		topics, shareName, ok := splitShare(string(filter))
+		if !ok || shareName != "" && options.NoLocal() {
 			c.refuse(mqtt.ProtocolError)
 			return
 		}
-		if isNew := c.session.subscribe(string(filter), options); share == "" && options.WantsRetained(isNew) {
+		if isNew := c.session.subscribe(string(filter), options); shareName == "" && options.WantsRetained(isNew) {
 			retained = append(retained, wish{topics, options.QoS()})
 		}
 		answer.Results = append(answer.Results, byte(options.QoS()))

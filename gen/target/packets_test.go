@@ -15,7 +15,8 @@ func TestPropertiesThatBreachTheProtocolAreRefused(t *testing.T) {
 	} {
 		client := newBroker(func(net.Addr, int) {}).admit(unplugged{})
 		client.writing = true
-		if client.receive([]byte(c.sent), new(mqtt.Packet)); !client.ended || !strings.HasSuffix(string(client.out), c.last) {
+		client.receive([]byte(c.sent), new(mqtt.Packet))
+		if !client.ended || !strings.HasSuffix(string(client.out), c.last) {
 			t.Errorf("%s is answered with % x", name, client.out)
 		}
 	}

@@ -17,7 +17,7 @@ type message struct {
 	received   time.Time
 }
 
-func keep(m mqtt.Message, properties mqtt.Properties) *message {
+func copyMessage(m mqtt.Message, properties mqtt.Properties) *message {
 	m.Topic, m.Payload = bytes.Clone(m.Topic), bytes.Clone(m.Payload)
 	return &message{m, bytes.Clone(properties), time.Now()}
 }
@@ -35,20 +35,21 @@ func (m *message) forwarded() (properties mqtt.Properties, alive bool) {
 // subscribers is everyone who holds one topic filter.
 type subscribers struct {
 	own    map[*session]mqtt.Options
-	shares map[string]*share
+	shared map[string]*sharedSubscription
 }
 
-// share is a shared subscription, whose members take messages in turn.
-type share struct {
+// sharedSubscription is a shared subscription, whose members take messages in turn.
+type sharedSubscription struct {
 	members []*session
 	filter  string // with its $share prefix
 	turn    int
 }
 
 // next prefers a member that is connected.
-func (s *share) next() *session {
+func (s *sharedSubscription) next() *session {
 	for range s.members {
-		if s.turn = (s.turn + 1) % len(s.members); s.members[s.turn].conn != nil {
+		s.turn = (s.turn + 1) % len(s.members)
+		if s.members[s.turn].conn != nil {
 			break
 		}
 	}
@@ -74,32 +75,36 @@ func (s *session) subscribe(filter string, options mqtt.Options) (isNew bool) {
 	s.filters[filter] = options
 	holders := s.broker.filters.At(topics)
 	if holders.own == nil {
-		*holders = subscribers{map[*session]mqtt.Options{}, map[string]*share{}}
+		*holders = subscribers{map[*session]mqtt.Options{}, map[string]*sharedSubscription{}}
 	}
 	switch {
 	case name == "":
 		holders.own[s] = options
-	case holders.shares[name] == nil:
-		holders.shares[name] = &share{members: []*session{s}, filter: filter}
+	case holders.shared[name] == nil:
+		holders.shared[name] = &sharedSubscription{members: []*session{s}, filter: filter}
 	case !known:
-		holders.shares[name].members = append(holders.shares[name].members, s)
+		holders.shared[name].members = append(holders.shared[name].members, s)
 	}
 	return !known
 }
 
 func (s *session) unsubscribe(filter string) (existed bool) {
-	if _, existed = s.filters[filter]; !existed {
+	_, existed = s.filters[filter]
+	if !existed {
 		return false
 	}
 	delete(s.filters, filter)
 	topics, name, _ := splitShare(filter)
 	holders := s.broker.filters.At(topics)
-	if group := holders.shares[name]; group == nil {
+	if group := holders.shared[name]; group == nil {
 		delete(holders.own, s)
-	} else if group.members = slices.DeleteFunc(group.members, func(m *session) bool { return m == s }); len(group.members) == 0 {
-		delete(holders.shares, name)
+	} else {
+		group.members = slices.DeleteFunc(group.members, func(m *session) bool { return m == s })
+		if len(group.members) == 0 {
+			delete(holders.shared, name)
+		}
 	}
-	if len(holders.own)+len(holders.shares) == 0 {
+	if len(holders.own)+len(holders.shared) == 0 {
 		s.broker.filters.Remove(topics)
 	}
 	return true
@@ -111,7 +116,7 @@ func (b *broker) route(m mqtt.Message, properties mqtt.Properties, from *session
 	var kept *message // copied only if somebody wants it
 	copyOf := func() *message {
 		if kept == nil {
-			kept = keep(m, properties)
+			kept = copyMessage(m, properties)
 		}
 		return kept
 	}
@@ -128,28 +133,28 @@ func (b *broker) route(m mqtt.Message, properties mqtt.Properties, from *session
 				continue
 			}
 			if s.matched != b.routed {
-				s.matched, s.match = b.routed, parcel{message: copyOf()}
+				s.matched, s.match = b.routed, delivery{message: copyOf()}
 				b.matches = append(b.matches, s)
 			}
 			s.match.qos = max(s.match.qos, min(options.QoS(), m.QoS))
 			s.match.retain = s.match.retain || m.Retain && options.RetainAsPublished()
 		}
-		for _, group := range holders.shares {
+		for _, group := range holders.shared {
 			s := group.next()
 			options := s.filters[group.filter]
-			s.deliver(parcel{message: copyOf(), qos: min(options.QoS(), m.QoS), retain: m.Retain && options.RetainAsPublished()})
+			s.deliver(delivery{message: copyOf(), qos: min(options.QoS(), m.QoS), retain: m.Retain && options.RetainAsPublished()})
 		}
 	})
 	for _, s := range b.matches {
 		s.deliver(s.match)
-		s.match = parcel{}
+		s.match = delivery{}
 	}
 	clear(b.matches)
 	b.matches = b.matches[:0]
 }
 
 func (b *broker) sendRetained(s *session, filter string, qos mqtt.QoS) {
-	send := func(m *message) { s.deliver(parcel{message: m, qos: min(qos, m.QoS), retain: true}) }
+	send := func(m *message) { s.deliver(delivery{message: m, qos: min(qos, m.QoS), retain: true}) }
 	if !mqtt.HasWildcard([]byte(filter)) {
 		if m := b.retained[filter]; m != nil {
 			send(m)

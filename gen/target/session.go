@@ -21,8 +21,8 @@ type session struct {
 	willDelay time.Duration
 	timers    []func() // cancel what is to happen while the client is away
 
-	queue    []parcel // waiting for the client, or for its Receive Maximum
-	inFlight map[mqtt.PacketID]parcel
+	queue    []delivery // waiting for the client, or for its Receive Maximum
+	inFlight map[mqtt.PacketID]delivery
 	active   int // of inFlight, those sent on this connection
 	backlog  int // bytes in queue and inFlight
 	lastID   mqtt.PacketID
@@ -31,11 +31,11 @@ type session struct {
 
 	// matched is the message being routed, if that has matched; match is how.
 	matched uint64
-	match   parcel
+	match   delivery
 }
 
-// parcel is a message on its way to one session.
-type parcel struct {
+// delivery is a message on its way to one session.
+type delivery struct {
 	message *message
 	qos     mqtt.QoS
 	retain  bool
@@ -47,7 +47,7 @@ type parcel struct {
 	active   bool // it counts against this connection's quota
 }
 
-func (p *parcel) size() int {
+func (p *delivery) size() int {
 	const overhead = 128
 	return overhead + len(p.message.Topic) + len(p.message.Payload) + len(p.message.properties)
 }
@@ -56,17 +56,18 @@ func (s *session) attach(c *conn) {
 	s.cancelTimers()
 	s.conn, s.will, s.active = c, nil, 0
 	// What the last connection left unacknowledged goes again first, in its order.
-	again := slices.SortedFunc(maps.Values(s.inFlight), func(a, b parcel) int { return cmp.Compare(a.order, b.order) })
+	again := slices.SortedFunc(maps.Values(s.inFlight), func(a, b delivery) int { return cmp.Compare(a.order, b.order) })
 	for i := range again {
 		again[i].active = false
 		s.inFlight[again[i].id] = again[i]
 	}
-	s.queue = slices.Concat(again, slices.DeleteFunc(s.queue, func(p parcel) bool { return p.id != 0 }))
-	s.pump()
+	s.queue = slices.Concat(again, slices.DeleteFunc(s.queue, func(p delivery) bool { return p.id != 0 }))
+	s.sendQueued()
 }
 
 func (s *session) detach() {
-	if s.conn = nil; s.expiry == 0 {
+	s.conn = nil
+	if s.expiry == 0 {
 		s.discard()
 		return
 	}
@@ -102,31 +103,33 @@ func (s *session) publishWill() {
 	}
 }
 
-func (s *session) deliver(p parcel) {
+func (s *session) deliver(p delivery) {
 	switch {
 	case s.backlog+p.size() > maxBacklog, s.conn != nil && len(s.conn.out)+p.size() > maxBacklog:
 	case p.qos > 0:
 		s.backlog += p.size()
 		s.queue = append(s.queue, p)
-		s.pump()
+		s.sendQueued()
 	case s.conn != nil:
 		s.transmit(&p, false)
 	}
 }
 
-// pump sends what waits, as far as the client's quota goes.
-func (s *session) pump() {
+// sendQueued sends what waits, as far as the client's quota goes.
+func (s *session) sendQueued() {
 	for s.conn != nil && len(s.queue) > 0 && s.active < s.conn.receiveMaximum {
 		p := s.queue[0]
 		again := p.id != 0
-		if s.queue[0] = (parcel{}); len(s.queue) == 1 {
+		s.queue[0] = (delivery{})
+		if len(s.queue) == 1 {
 			s.queue = s.queue[:0] // keeps its room for the next
 		} else {
 			s.queue = s.queue[1:]
 		}
 		if again {
 			var open bool
-			if p, open = s.inFlight[p.id]; !open {
+			p, open = s.inFlight[p.id]
+			if !open {
 				continue
 			}
 		} else {
@@ -146,7 +149,7 @@ func (s *session) pump() {
 // freeID finds one, since fewer are in flight than any Receive Maximum.
 func (s *session) freeID() mqtt.PacketID {
 	if s.inFlight == nil {
-		s.inFlight = map[mqtt.PacketID]parcel{}
+		s.inFlight = map[mqtt.PacketID]delivery{}
 	}
 	for {
 		s.lastID++
@@ -157,7 +160,7 @@ func (s *session) freeID() mqtt.PacketID {
 }
 
 // transmit reports false for a message that has expired, or is too large for the client.
-func (s *session) transmit(p *parcel, again bool) bool {
+func (s *session) transmit(p *delivery, again bool) bool {
 	c := s.conn
 	if p.released {
 		c.send(&mqtt.Packet{Type: mqtt.PUBREL, ID: p.id})
@@ -189,13 +192,14 @@ func (s *session) acknowledged(ack *mqtt.Packet) {
 		s.conn.send(&mqtt.Packet{Type: mqtt.PUBREL, ID: ack.ID})
 	case ack.Type == mqtt.PUBACK && p.qos == 1, ack.Type == mqtt.PUBREC && p.qos == 2, ack.Type == mqtt.PUBCOMP && p.released:
 		s.forget(p)
-		s.pump()
+		s.sendQueued()
 	}
 }
 
-func (s *session) forget(p parcel) {
+func (s *session) forget(p delivery) {
 	delete(s.inFlight, p.id)
-	if s.backlog -= p.size(); p.active {
+	s.backlog -= p.size()
+	if p.active {
 		s.active--
 	}
 }

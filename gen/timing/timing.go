@@ -10,6 +10,7 @@ import (
 
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
+	"pulsegen/hwclock/gps"
 	"pulsegen/hwclock/pins"
 	"pulsegen/hwclock/sntp"
 )
@@ -22,18 +23,21 @@ type Options struct {
 	Record func(hwclock.Monotonic)
 	// SystemTime, if not nil, is read in place of the system's clock.
 	SystemTime func() time.Time
+	// PulsePin, if not empty, is the pin of a hwclock.Sender with that Name and Tell.
+	PulsePin, Name string
+	Tell           func(hwclock.Marks)
 }
 
 // Rig is a running Keeper, with its LED and its trigger pin. It serves any number of runs, one at a time.
 type Rig struct {
 	Keeper *hwclock.Keeper
 
-	plan         plan.Clock
-	plain        bool
-	led, trigger *pins.Output
-	stop         context.CancelFunc
-	blinking     sync.WaitGroup
-	ledFault     error
+	plan                plan.Clock
+	plain               bool
+	led, trigger, pulse *pins.Output
+	stop                context.CancelFunc
+	blinking            sync.WaitGroup
+	ledFault            error
 }
 
 // Open starts to follow the sources of c. With a plain c it opens nothing, and starts no goroutine.
@@ -49,19 +53,41 @@ func Open(c plan.Clock, options Options) (_ *Rig, err error) {
 		r.trigger, err = openOutput("--trigger-pin", c.TriggerPin)
 	}
 	if err == nil {
-		settings.Pulses, err = openPulses(c)
+		r.pulse, err = openOutput("--pps-out", options.PulsePin)
+	}
+	if r.pulse != nil {
+		settings.Sender = &hwclock.Sender{Name: options.Name, Set: r.pulse.Set, Tell: options.Tell}
+	}
+	if err == nil {
+		err = openInputs(c, &settings)
 	}
 	if err != nil {
 		return nil, errors.Join(err, r.closeOutputs())
 	}
 	r.Keeper = hwclock.Keep(settings)
 	ctx, stop := context.WithCancel(context.Background())
-	if r.stop = stop; r.led != nil {
+	r.stop = stop
+	if r.led != nil {
 		r.blinking.Go(func() {
 			r.ledFault = blink(ctx, r.led.Set, func() hwclock.State { return r.Keeper.Reading().State })
 		})
 	}
 	return r, nil
+}
+
+func openInputs(c plan.Clock, s *hwclock.Settings) (err error) {
+	s.Pulses, err = openPulses(c)
+	if err != nil || c.GPS == "" {
+		return err
+	}
+	s.Receiver, err = gps.Open(c.GPS)
+	if err == nil {
+		return nil
+	}
+	if s.Pulses != nil {
+		_ = s.Pulses.Close() // it has only been opened
+	}
+	return fmt.Errorf("--gps: %w", err)
 }
 
 func openPulses(c plan.Clock) (hwclock.Pulses, error) {
@@ -124,11 +150,11 @@ func (r *Rig) Trigger() interface{ Set(high bool) error } {
 func (r *Rig) Close() error {
 	r.stop()
 	r.blinking.Wait()
-	return errors.Join(r.ledFault, r.closeOutputs(), r.Keeper.Close())
+	return errors.Join(r.ledFault, r.Keeper.Close(), r.closeOutputs())
 }
 
 func (r *Rig) closeOutputs() (err error) {
-	for _, out := range []*pins.Output{r.trigger, r.led} {
+	for _, out := range []*pins.Output{r.trigger, r.led, r.pulse} {
 		if out != nil {
 			err = errors.Join(err, out.Set(false), out.Close())
 		}

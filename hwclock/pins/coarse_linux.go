@@ -10,10 +10,10 @@ import (
 )
 
 const (
-	// glance is the longest wait in a call that a context cannot end.
-	glance = 100 * time.Millisecond
-	// An edge that may be older than stale has waited in the kernel's queue through a stall.
-	stale = 3 * glance
+	// maxBlockingWait is the longest wait in a call that a context cannot end.
+	maxBlockingWait = 100 * time.Millisecond
+	// An edge that may be older than staleAfter has waited in the kernel's queue through a stall.
+	staleAfter = 3 * maxBlockingWait
 	// wakeLatency is what is assumed of the promptest edge, if it is timed by waking this process.
 	wakeLatency = 2 * time.Millisecond
 )
@@ -43,13 +43,13 @@ func openCoarse(l line, edge Edge) (input, error) {
 func (c *coarse) wait(ctx context.Context) (hwclock.Monotonic, bool, error) {
 	for ctx.Err() == nil {
 		began := time.Now()
-		if c.pin.WaitForEdge(glance) {
+		if c.pin.WaitForEdge(maxBlockingWait) {
 			now := time.Now()
-			return hwclock.MonotonicOf(now), now.Sub(c.empty) <= stale, nil
+			return hwclock.MonotonicOf(now), now.Sub(c.empty) <= staleAfter, nil
 		}
 		c.empty = began
 		// WaitForEdge reports a fault, such as an unplugged chip, only by returning early.
-		time.Sleep(glance - time.Since(began))
+		time.Sleep(maxBlockingWait - time.Since(began))
 	}
 	return 0, false, ctx.Err()
 }

@@ -45,6 +45,8 @@ func openDevice(path string, edge Edge) (input, error) {
 		remedy := "load the pps-gpio driver (on a Raspberry Pi, dtoverlay=pps-gpio,gpiopin=18 in config.txt), or give a pin such as GPIO18"
 		if others, _ := filepath.Glob("/dev/pps[0-9]*"); len(others) > 0 {
 			remedy = "this machine has " + strings.Join(others, ", ")
+		} else if onImage() {
+			remedy = "the card's image needs none; give the pin itself, such as GPIO18"
 		}
 		return nil, fmt.Errorf("there is no device %q: %s", path, remedy)
 	case errors.Is(err, fs.ErrPermission):
@@ -105,7 +107,7 @@ func (d *device) wait(ctx context.Context) (hwclock.Monotonic, bool, error) {
 		d.missed--
 		return 0, false, nil
 	}
-	for rest(ctx, fetchEvery); ctx.Err() == nil; rest(ctx, fetchEvery) {
+	for sleep(ctx, fetchEvery); ctx.Err() == nil; sleep(ctx, fetchEvery) {
 		number, stamp, err := d.fetch()
 		if err != nil {
 			return 0, false, err

@@ -23,9 +23,9 @@ const (
 	lineFalling = 1 << 5
 )
 
-// settling is how long after opening an edge is distrusted. A chip may have latched
+// settleTime is how long after opening an edge is distrusted. A chip may have latched
 // one while nobody listened, and the kernel times that when it enables the interrupt.
-const settling = 50 * time.Millisecond
+const settleTime = 50 * time.Millisecond
 
 // events reads a line's events itself, since periph drops the time that the
 // kernel gave them. With that time, an edge that waited in the queue is still right.
@@ -55,7 +55,7 @@ func openEvents(l line, edge Edge) (input, error) {
 		_ = unix.Close(int(request.Fd))
 		return nil, l.explain(err)
 	}
-	return &events{l.name, os.NewFile(uintptr(request.Fd), l.name), hwclock.MonotonicOf(time.Now().Add(settling))}, nil
+	return &events{l.name, os.NewFile(uintptr(request.Fd), l.name), hwclock.MonotonicOf(time.Now().Add(settleTime))}, nil
 }
 
 func (e *events) wait(ctx context.Context) (hwclock.Monotonic, bool, error) {

@@ -9,6 +9,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -55,6 +56,11 @@ func findLine(name string) (line, error) {
 		return line{}, fmt.Errorf("cannot start the GPIO drivers: %w", err)
 	}
 	wanted := resolve(name)
+	if chip, number, ok := byNumber(name); ok {
+		if l, err := findNumbered(name, chip, number); l.pin != nil || err != nil {
+			return l, err
+		}
+	}
 	var names []string
 	for _, chip := range gpioioctl.Chips {
 		for _, pin := range chip.Lines() {
@@ -78,10 +84,43 @@ func findLine(name string) (line, error) {
 		_ = chip.Close()
 	}
 	if len(names) == 0 {
-		return line{}, fmt.Errorf("there is no pin %q, and no pin here has a name: that needs Linux 5.10 or later, and gpio-line-names in the device tree", name)
+		return line{}, fmt.Errorf("there is no pin %q, and no pin here has a name: give a chip and a line's number, such as %s:3 (that needs Linux 5.10 or later)", name, filepath.Base(paths[0]))
 	}
-	return line{}, fmt.Errorf("there is no pin %q: give one such as %s (gpioinfo lists them all), or a device such as /dev/pps0", name, examples(names))
+	others := " (gpioinfo lists them all), or a device such as /dev/pps0"
+	if onImage() {
+		others = ""
+	}
+	return line{}, fmt.Errorf("there is no pin %q: give a chip and a line's number, such as %s:3, or a name such as %s%s", name, filepath.Base(paths[0]), examples(names), others)
 }
+
+// byNumber reads a name such as gpiochip0:3.
+func byNumber(name string) (chip string, number int, ok bool) {
+	chip, digits, _ := strings.Cut(strings.TrimPrefix(strings.ToLower(name), "/dev/"), ":")
+	number, err := strconv.Atoi(digits)
+	return "/dev/" + chip, number, err == nil && number >= 0 && strings.HasPrefix(chip, "gpiochip")
+}
+
+// findNumbered returns neither a line nor an error if the chip is there, and periph could not open it.
+func findNumbered(name, path string, number int) (line, error) {
+	device, err := os.Stat(path)
+	if err != nil {
+		chips, _ := filepath.Glob("/dev/gpiochip*") // the pattern is sound
+		return line{}, fmt.Errorf("there is no chip %q: this machine has %s", path, strings.Join(chips, ", "))
+	}
+	for _, chip := range gpioioctl.Chips {
+		if other, err := os.Stat(chip.Path()); err != nil || !os.SameFile(device, other) {
+			continue
+		}
+		if number >= chip.LineCount() {
+			return line{}, fmt.Errorf("there is no pin %q: that chip's lines are 0 to %d", name, chip.LineCount()-1)
+		}
+		return line{name, chip.Path(), chip.ByNumber(number)}, nil
+	}
+	return line{}, nil
+}
+
+// onImage reports whether this is the SD card's image, which has no overlays, no pps-gpio and no other programs.
+func onImage() bool { return os.Getenv("PULSEGEN_BOARD") != "" }
 
 // resolve follows periph's names and aliases to a line, or gives nil.
 func resolve(name string) *gpioioctl.GPIOLine {
@@ -144,6 +183,8 @@ func (l line) explain(err error) error {
 	switch holder, held := l.holder(); {
 	case held && strings.HasPrefix(holder, "pps"):
 		return fmt.Errorf("%s is busy: the kernel's pps-gpio driver holds it as %q; take its pulses with --pps %s, or use another pin", l.name, holder, deviceOf(holder))
+	case onImage() && (held || errors.Is(err, unix.EBUSY)):
+		return fmt.Errorf("%s is busy: the board uses it already, as for its LED or its serial port; use another pin", l.name)
 	case held && holder != "":
 		return fmt.Errorf("%s is busy: %q holds it; stop that program or driver, or use another pin", l.name, holder)
 	case held || errors.Is(err, unix.EBUSY):

@@ -22,6 +22,7 @@ const (
 // Open starts to take edges from a source, which is one of:
 //
 //	GPIO18         a pin's name on the board, timed by the kernel
+//	gpiochip0:3    the same, by its chip and its number there
 //	/dev/pps0      a PPS device (RFC 2783), timed by the kernel
 //	periph:GPIO18  a pin, timed coarsely by when this process wakes
 func Open(source string, edge Edge) (hwclock.Pulses, error) {

@@ -9,7 +9,7 @@ import (
 )
 
 func openInput(source string, edge Edge) (input, error) {
-	if strings.HasPrefix(source, "/") {
+	if _, _, numbered := byNumber(source); strings.HasPrefix(source, "/") && !numbered {
 		return openDevice(source, edge)
 	}
 	name, coarse := strings.CutPrefix(source, "periph:")

@@ -21,7 +21,7 @@ type signal struct {
 func (s *signal) Name() string { return "GPIO18" }
 
 func (s *signal) wait(ctx context.Context) (hwclock.Monotonic, bool, error) {
-	rest(ctx, s.period)
+	sleep(ctx, s.period)
 	s.reads++
 	return hwclock.Monotonic(s.reads), true, nil
 }

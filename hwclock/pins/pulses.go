@@ -31,7 +31,7 @@ type pulses struct {
 
 func (p *pulses) Next(ctx context.Context) (hwclock.Monotonic, error) {
 	if pause := time.Until(p.since); pause > 0 {
-		rest(ctx, pause)
+		sleep(ctx, pause)
 	} else if p.flooded {
 		p.since = time.Now()
 	}
@@ -47,7 +47,8 @@ func (p *pulses) Next(ctx context.Context) (hwclock.Monotonic, error) {
 		if now.Sub(p.since) >= time.Second {
 			p.since, p.count, p.flooded = now, 0, false
 		}
-		if p.count++; p.count > floodEdges {
+		p.count++
+		if p.count > floodEdges {
 			p.since, p.count, p.flooded = now.Add(time.Second), 0, true
 			return 0, fmt.Errorf("%s has more than %d edges a second: check that it is wired to the receiver's PPS and ground, and that the receiver is set to 1 Hz", p.Name(), floodEdges)
 		}
@@ -58,7 +59,7 @@ func (p *pulses) Next(ctx context.Context) (hwclock.Monotonic, error) {
 	return 0, ctx.Err()
 }
 
-func rest(ctx context.Context, d time.Duration) {
+func sleep(ctx context.Context, d time.Duration) {
 	select {
 	case <-ctx.Done():
 	case <-time.After(d):

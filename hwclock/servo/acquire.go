@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"pulsegen/hwclock/internal/kalman"
 )
 
 const (
@@ -35,7 +37,8 @@ func acquire(edges []Monotonic) (f filter, used int, found bool) {
 				}
 			}
 		}
-		if f, found = best.fit(); found {
+		f, found = best.fit()
+		if found {
 			return f, len(best.late), true
 		}
 	}
@@ -46,8 +49,8 @@ func acquire(edges []Monotonic) (f filter, used int, found bool) {
 func chainOf(edges []Monotonic, first int, tolerance float64) (c chain) {
 	place := func(e Monotonic) (seconds, late float64) {
 		apart := e.Sub(edges[len(edges)-1])
-		whole := apart.Round(time.Second)
-		return whole.Seconds(), microseconds(apart - whole)
+		rounded := apart.Round(time.Second)
+		return rounded.Seconds(), microseconds(apart - rounded)
 	}
 	seconds, late := place(edges[first])
 	if seconds == 0 {
@@ -83,22 +86,20 @@ func (c chain) fit() (f filter, plausible bool) {
 	// So few edges can lie on a line by luck.
 	const leastAtFirst = 5
 	f.jitter, f.seen = max(1.5*math.Sqrt(squares/(n-2)), leastAtFirst), n
-	v := f.jitter * f.jitter
-	f.x = [3]float64{meanY - drift*meanX + lowest, drift, 0}
-	f.p = [3][3]float64{{v * (2/n + meanX*meanX/xx), -v * meanX / xx}, {-v * meanX / xx, v / xx}, {2: fastestWander * fastestWander / 4}}
-	return f, math.Abs(drift) <= furthestDrift+2*math.Sqrt(f.p[1][1])
+	f.Filter = kalman.Start(meanY-drift*meanX+lowest, drift, c.seconds, f.jitter*f.jitter)
+	return f, math.Abs(drift) <= furthestDrift+2*math.Sqrt(f.P[1][1])
 }
 
-// rhythm holds the last times between edges.
-type rhythm []time.Duration
+// intervals holds the last times between edges.
+type intervals []time.Duration
 
-func (r *rhythm) add(interval time.Duration) {
+func (r *intervals) add(interval time.Duration) {
 	const kept = 24
 	*r = append(slices.Delete(*r, 0, max(len(*r)+1-kept, 0)), interval)
 }
 
-// foreign returns the period of a steady signal that is not 1 Hz, and otherwise 0.
-func (r rhythm) foreign() time.Duration {
+// wrongPeriod returns the period of a steady signal that is not 1 Hz, and otherwise 0.
+func (r intervals) wrongPeriod() time.Duration {
 	if len(r) < 4 {
 		return 0
 	}
@@ -106,7 +107,8 @@ func (r rhythm) foreign() time.Duration {
 	median, spread := sorted[len(r)/2], sorted[len(r)*3/4]-sorted[len(r)/4]
 	var steady, all time.Duration
 	for _, interval := range r {
-		if all += interval; (interval - median).Abs() <= median/5 {
+		all += interval
+		if (interval - median).Abs() <= median/5 {
 			steady += interval
 		}
 	}

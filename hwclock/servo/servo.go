@@ -32,14 +32,12 @@ const (
 )
 
 const (
-	// bridged is the longest time without a pulse that is still Locked.
-	bridged = 3500 * time.Millisecond
-	// After longer than tracked, one edge could be anything, and the pulse must be acquired again.
-	tracked = 8500 * time.Millisecond
-	// fastestWander is the fastest change of the local clock's rate that the bound allows for.
-	fastestWander = 0.05 // ppm/s
-	// useless is the bound at which it is no longer known which pulse is which.
-	useless = 400 * time.Millisecond
+	// maxLockedGap is the longest time without a pulse that is still Locked.
+	maxLockedGap = 3500 * time.Millisecond
+	// After longer than maxTrackedGap, one edge could be anything, and the pulse must be acquired again.
+	maxTrackedGap = 8500 * time.Millisecond
+	// maxUsefulBound is the bound at which it is no longer known which pulse is which.
+	maxUsefulBound = 400 * time.Millisecond
 )
 
 // KernelLatency is what is assumed of the promptest edge, if an interrupt handler timed it.
@@ -53,13 +51,13 @@ type Servo struct {
 	filter filter
 	found  bool
 	pulse  Monotonic // the last; the filter's phase counts from here
-	// strays are the edges since that pulse, without bounces.
-	strays []Monotonic
-	// doubt is how far off the latest strays say that the phase is, if they agree.
-	doubt  time.Duration
-	last   Monotonic
-	rhythm rhythm
-	counts Counts
+	// outliers are the edges since that pulse, without bounces.
+	outliers []Monotonic
+	// outlierOffset is how far off the latest outliers say that the phase is, if they agree.
+	outlierOffset time.Duration
+	last          Monotonic
+	intervals     intervals
+	counts        Counts
 }
 
 // Counts says what became of the edges. Those that may yet begin a lock count as rejected until they do.
@@ -106,11 +104,11 @@ func (s *Servo) Edge(at Monotonic) bool {
 			s.counts.Rejected++
 			return false
 		}
-		s.rhythm.add(at.Sub(s.last))
+		s.intervals.add(at.Sub(s.last))
 	}
 	s.last = at
 	if s.track(at) || s.reacquire(at) {
-		s.strays, s.doubt = s.strays[:0], 0
+		s.outliers, s.outlierOffset = s.outliers[:0], 0
 		return true
 	}
 	s.counts.Rejected++
@@ -119,76 +117,75 @@ func (s *Servo) Edge(at Monotonic) bool {
 
 func (s *Servo) track(at Monotonic) bool {
 	since := at.Sub(s.pulse)
-	if !s.found || since < time.Second/2 || since > tracked {
+	if !s.found || since < time.Second/2 || since > maxTrackedGap {
 		return false
 	}
-	next, whole := s.filter, since.Round(time.Second)
-	for range whole / time.Second {
-		next.second()
+	next, rounded := s.filter, since.Round(time.Second)
+	for range rounded / time.Second {
+		next.Advance(1, crystal)
 	}
-	late := microseconds(since-whole) - next.x[0]
+	late := microseconds(since-rounded) - next.X[0]
 	if !next.admits(late) {
 		return false
 	}
 	next.update(late)
-	s.counts.Missed += int64(whole/time.Second) - 1
-	s.settle(next, s.pulse.Add(whole))
+	s.counts.Missed += int64(rounded/time.Second) - 1
+	s.settle(next, s.pulse.Add(rounded))
 	return true
 }
 
 // settle takes a filter whose phase counts from origin.
 func (s *Servo) settle(f filter, origin Monotonic) {
-	phase := fromMicroseconds(f.x[0])
-	f.x[0] -= microseconds(phase)
+	phase := fromMicroseconds(f.X[0])
+	f.X[0] -= microseconds(phase)
 	s.filter, s.pulse, s.found = f, origin.Add(phase), true
 }
 
 func (s *Servo) reacquire(at Monotonic) bool {
-	if s.found && at.Sub(s.pulse) < debounce || len(s.strays) > 0 && at.Sub(s.strays[len(s.strays)-1]) < debounce {
+	if s.found && at.Sub(s.pulse) < debounce || len(s.outliers) > 0 && at.Sub(s.outliers[len(s.outliers)-1]) < debounce {
 		return false
 	}
-	s.strays = append(slices.DeleteFunc(s.strays, func(e Monotonic) bool { return at.Sub(e) > lookBack }), at)
-	s.noteDoubt()
-	if s.rhythm.foreign() != 0 {
+	s.outliers = append(slices.DeleteFunc(s.outliers, func(e Monotonic) bool { return at.Sub(e) > lookBack }), at)
+	s.noteOutlierOffset()
+	if s.intervals.wrongPeriod() != 0 {
 		return false
 	}
-	f, used, found := acquire(s.strays)
+	f, used, found := acquire(s.outliers)
 	if !found {
 		return false
 	}
-	if s.counts.Rejected -= int64(used) - 1; s.found {
+	s.counts.Rejected -= int64(used) - 1
+	if s.found {
 		s.counts.Missed += max(int64(at.Sub(s.pulse).Round(time.Second)/time.Second)-int64(used), 0)
 	}
 	s.settle(f, at)
 	return true
 }
 
-// noteDoubt takes two strays a second apart as a sign that the pulse, or the local clock's rate, has jumped.
-func (s *Servo) noteDoubt() {
-	if n := len(s.strays); s.found && n >= 2 && (s.strays[n-1].Sub(s.strays[n-2])-time.Second).Abs() < furthestDrift*time.Microsecond {
-		since := Estimate{Pulse: s.pulse, Drift: PPM(s.filter.x[1])}.Since(s.last)
-		s.doubt = 2 * (since - since.Round(time.Second)).Abs()
+// noteOutlierOffset takes two outliers a second apart as a sign that the pulse, or the local clock's rate, has jumped.
+func (s *Servo) noteOutlierOffset() {
+	if n := len(s.outliers); s.found && n >= 2 && (s.outliers[n-1].Sub(s.outliers[n-2])-time.Second).Abs() < furthestDrift*time.Microsecond {
+		since := Estimate{Pulse: s.pulse, Drift: PPM(s.filter.X[1])}.Since(s.last)
+		s.outlierOffset = 2 * (since - since.Round(time.Second)).Abs()
 	}
 }
 
 // Estimate returns what is known at a time no earlier than the last edge.
 func (s *Servo) Estimate(now Monotonic) Estimate {
 	e := Estimate{State: Unsynced, Counts: s.counts}
-	if s.counts.Edges > 0 && now.Sub(s.last) <= bridged+2*s.rhythm.foreign() {
-		e.State, e.Period = Acquiring, s.rhythm.foreign()
+	if s.counts.Edges > 0 && now.Sub(s.last) <= maxLockedGap+2*s.intervals.wrongPeriod() {
+		e.State, e.Period = Acquiring, s.intervals.wrongPeriod()
 	}
 	if !s.found {
 		return e
 	}
 	f, since := &s.filter, now.Sub(s.pulse)
-	t := max(since.Seconds(), 0)
-	spread := math.Sqrt(f.p[0][0] + 2*t*f.p[0][1] + t*t*f.p[1][1])
-	bound := s.Latency + s.doubt + fromMicroseconds(1.5*f.jitter+4*spread+(fastestWander+math.Abs(f.x[2]))*t*t/2)
-	if bound >= useless {
+	bound := s.Latency + s.outlierOffset + fromMicroseconds(1.5*f.jitter+f.Doubt(max(since.Seconds(), 0)))
+	if bound >= maxUsefulBound {
 		return e
 	}
-	e.State, e.Pulse, e.Drift, e.Jitter, e.Bound = Locked, s.pulse, PPM(f.x[1]), fromMicroseconds(f.jitter), bound
-	if since > bridged {
+	e.State, e.Pulse, e.Drift, e.Jitter, e.Bound = Locked, s.pulse, PPM(f.X[1]), fromMicroseconds(f.jitter), bound
+	if since > maxLockedGap {
 		e.State = Holdover
 	}
 	return e

@@ -39,8 +39,8 @@ func (p *packet) long(at int) uint64 { return binary.BigEndian.Uint64(p[at:]) }
 
 func (p *packet) answers(nonce uint64) bool { return p[0]&7 == modeServer && p.long(atOrigin) == nonce }
 
-// kiss returns the code of a kiss-o'-death, or "".
-func (p *packet) kiss() string {
+// kissCode returns the code of a kiss-o'-death, or "".
+func (p *packet) kissCode() string {
 	if p[1] != 0 {
 		return ""
 	}

@@ -31,7 +31,7 @@ const (
 type Server struct {
 	name, host string
 	port       uint16
-	patience   time.Duration
+	timeout    time.Duration
 	interval   atomic.Int64
 
 	// addresses has the one to ask first. Once one has answered, it is the only one.
@@ -51,7 +51,7 @@ func New(address string) (*Server, error) {
 		// The text is not repeated: a URL may hold a password.
 		return nil, errors.New("this is not the address of a time server; write HOST or HOST:PORT, with no scheme, and a port from 1 to 65535")
 	}
-	s := &Server{name: address, host: host, port: uint16(port), patience: 2 * time.Second}
+	s := &Server{name: address, host: host, port: uint16(port), timeout: 2 * time.Second}
 	s.interval.Store(int64(quickInterval))
 	return s, nil
 }
@@ -84,11 +84,13 @@ func (s *Server) ask(ctx context.Context) (none hwclock.Sample, err error) {
 		return none, s.denied
 	}
 	if len(s.addresses) == 0 {
-		if s.addresses, err = net.DefaultResolver.LookupNetIP(ctx, "ip", s.host); err != nil || len(s.addresses) == 0 {
+		s.addresses, err = net.DefaultResolver.LookupNetIP(ctx, "ip", s.host)
+		if err != nil || len(s.addresses) == 0 {
 			return none, errors.New("cannot be looked up; check its name and this machine's DNS, or give its address")
 		}
 	}
-	if s.tries++; s.tries >= quickTries {
+	s.tries++
+	if s.tries >= quickTries {
 		s.slowTo(usualInterval)
 	}
 	answer, sent, received, err := s.exchange(ctx)
@@ -96,7 +98,7 @@ func (s *Server) ask(ctx context.Context) (none hwclock.Sample, err error) {
 		s.addresses = append(s.addresses[1:], s.addresses[0])
 		return none, s.explain(err)
 	}
-	switch answer.kiss() {
+	switch answer.kissCode() {
 	case "DENY", "RSTR":
 		s.denied = errors.New("refuses to serve this machine, and is not asked again; name another, or have this machine allowed")
 		return none, s.denied
@@ -119,7 +121,7 @@ func (s *Server) exchange(ctx context.Context) (answer packet, sent, received hw
 	}
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	if err = conn.SetDeadline(time.Now().Add(s.patience)); err != nil {
+	if err = conn.SetDeadline(time.Now().Add(s.timeout)); err != nil {
 		return answer, 0, 0, err
 	}
 	nonce := rand.Uint64() | 1

@@ -40,7 +40,8 @@ func (s *scripted) start(t *testing.T) *Server {
 			s.asked.Add(1)
 			time.Sleep(s.there)
 			answer := stamp(stamp(append(append([]byte{0x24, 1, 0, 0xec}, make([]byte, 20)...), question[40:]...)))
-			if time.Sleep(s.back); s.spoil != nil {
+			time.Sleep(s.back)
+			if s.spoil != nil {
 				answer = s.spoil(answer)
 			}
 			_, _ = conn.WriteTo(answer, from)
@@ -81,7 +82,7 @@ func TestTheBoundIsTheSumOfItsParts(t *testing.T) {
 }
 
 func TestBadAnswersAreRefused(t *testing.T) {
-	kiss := func(code string) func([]byte) []byte {
+	kissCode := func(code string) func([]byte) []byte {
 		return func(b []byte) []byte { b[1] = 0; copy(b[12:], code); return b }
 	}
 	for _, c := range []struct {
@@ -95,14 +96,14 @@ func TestBadAnswersAreRefused(t *testing.T) {
 		{func(b []byte) []byte { b[40]++; return b }, "cannot be true", 2, 2},
 		{func(b []byte) []byte { b[24]++; return b }, "does not answer", 0, 2},
 		{func(b []byte) []byte { return b[:47] }, "does not answer", 0, 2},
-		{kiss("INIT"), "not synchronised", 2, 2},
-		{kiss("DENY"), "refuses", 1, 2},
-		{kiss("RATE"), "fewer questions", 2, 64},
+		{kissCode("INIT"), "not synchronised", 2, 2},
+		{kissCode("DENY"), "refuses", 1, 2},
+		{kissCode("RATE"), "fewer questions", 2, 64},
 	} {
 		s := &scripted{epoch: time.Now(), spoil: c.spoil}
 		server := s.start(t)
 		if c.asked == 0 {
-			server.patience = 30 * time.Millisecond
+			server.timeout = 30 * time.Millisecond
 		}
 		for range 2 {
 			if _, err := server.Ask(t.Context()); err == nil || !strings.Contains(err.Error(), c.words) {

@@ -7,7 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // MaxResults is the most that can be compared at once. Each has a colour of its own.
@@ -17,33 +19,33 @@ const MaxResults = 7
 type Result struct {
 	Name    string          `json:"name"`
 	Plan    string          `json:"-"` // resolved, as TOML
-	Summary *report.Summary `json:"summary"`
+	Summary *result.Summary `json:"summary"`
 }
 
 // Options say what a regression is.
 type Options struct {
 	// Tolerance is how much worse than the first result a figure may be. If it is nil, nothing is judged.
-	Tolerance *report.Percent
+	Tolerance *units.Percent
 	// Metrics are those to judge. By default they are the load's rate, success, and median and 99th percentile of delay.
-	Metrics []report.Metric
+	Metrics []result.Metric
 }
 
 // Comparison is several results, each held against the first.
 type Comparison struct {
-	Format      int             `json:"format"`
-	Verdict     report.Verdict  `json:"verdict,omitempty"` // only with a Tolerance
-	Tolerance   *report.Percent `json:"tolerance_percent"`
-	Reasons     []string        `json:"reasons"`
-	Warnings    []string        `json:"warnings"`
-	Rows        []Row           `json:"measurements"`
-	Differences []Difference    `json:"differences"`
-	Results     []Result        `json:"results"`
+	Format      int            `json:"format"`
+	Verdict     result.Verdict `json:"verdict,omitempty"` // only with a Tolerance
+	Tolerance   *units.Percent `json:"tolerance_percent"`
+	Reasons     []string       `json:"reasons"`
+	Warnings    []string       `json:"warnings"`
+	Rows        []Row          `json:"measurements"`
+	Differences []Difference   `json:"differences"`
+	Results     []Result       `json:"results"`
 }
 
 // Row is one figure of every result.
 type Row struct {
-	Metric report.Metric `json:"metric"`
-	Unit   report.Unit   `json:"unit"`
+	Metric result.Metric `json:"metric"`
+	Unit   result.Unit   `json:"unit"`
 	Judged bool          `json:"judged"`
 	Cells  []Cell        `json:"values"`
 }
@@ -52,8 +54,8 @@ type Row struct {
 type Cell struct {
 	Value *float64 `json:"value"`
 	// Change is from the first result's value. It is nil if that is 0 and this is not.
-	Change     *report.Percent `json:"change_percent"`
-	Regression bool            `json:"regression"`
+	Change     *units.Percent `json:"change_percent"`
+	Regression bool           `json:"regression"`
 }
 
 // Letter is what tables call the result at an index.
@@ -61,8 +63,8 @@ func Letter(i int) string { return string(rune('A' + i)) }
 
 // What a campaign's search found has no metric of its own, as no threshold can judge it.
 const (
-	capacityRate    report.Metric = "capacity.rate"
-	capacityClients report.Metric = "capacity.clients"
+	capacityRate    result.Metric = "capacity.rate"
+	capacityClients result.Metric = "capacity.clients"
 )
 
 // New compares from 2 to MaxResults results.
@@ -87,7 +89,7 @@ func New(results []Result, options Options) *Comparison {
 	return c
 }
 
-func usualMetrics(results []Result) (shown, judged []report.Metric) {
+func usualMetrics(results []Result) (shown, judged []result.Metric) {
 	searched := false
 	for _, r := range results {
 		searched = searched || r.Summary.Campaign != nil && r.Summary.Campaign.Capacity != nil
@@ -95,13 +97,14 @@ func usualMetrics(results []Result) (shown, judged []report.Metric) {
 	add := func(judge bool, prefix string, names ...string) {
 		for _, name := range names {
 			// The runs of a search overload the server on purpose, so their sum says little.
-			if shown = append(shown, report.Metric(prefix+name)); judge && (!searched || prefix == "") {
+			shown = append(shown, result.Metric(prefix+name))
+			if judge && (!searched || prefix == "") {
 				judged = append(judged, shown[len(shown)-1])
 			}
 		}
 	}
 	add(true, "", string(capacityRate), string(capacityClients))
-	for _, op := range report.Operations() {
+	for _, op := range record.Operations() {
 		if slices.ContainsFunc(results, func(r Result) bool { return slices.Contains(r.Summary.Run.Measures(), op) }) {
 			add(true, string(op), ".rate", ".success")
 			add(false, string(op), ".delay.min", ".delay.mean")
@@ -114,18 +117,18 @@ func usualMetrics(results []Result) (shown, judged []report.Metric) {
 	return shown, judged
 }
 
-func (c *Comparison) row(metric report.Metric) Row {
+func (c *Comparison) row(metric result.Metric) Row {
 	row := Row{Metric: metric, Unit: metric.Unit()}
 	if metric == capacityRate {
-		row.Unit = report.UnitPerSecond
+		row.Unit = result.UnitPerSecond
 	}
 	for i, r := range c.Results {
 		cell := Cell{Value: read(metric, r.Summary)}
 		if i > 0 && cell.Value != nil && row.Cells[0].Value != nil {
 			if first := *row.Cells[0].Value; first == *cell.Value {
-				cell.Change = new(report.Percent(0))
+				cell.Change = new(units.Percent(0))
 			} else if first != 0 {
-				cell.Change = new(report.Percent(100 * (*cell.Value - first) / math.Abs(first)))
+				cell.Change = new(units.Percent(100 * (*cell.Value - first) / math.Abs(first)))
 			}
 		}
 		row.Cells = append(row.Cells, cell)
@@ -133,7 +136,7 @@ func (c *Comparison) row(metric report.Metric) Row {
 	return row
 }
 
-func read(metric report.Metric, s *report.Summary) *float64 {
+func read(metric result.Metric, s *result.Summary) *float64 {
 	if s.Campaign != nil && s.Campaign.Capacity != nil {
 		switch found := s.Campaign.Capacity; metric {
 		case capacityRate:
@@ -149,13 +152,13 @@ func (c *Comparison) judge() {
 	var worse, unknown []string
 	first := c.Results[0].Summary
 	for i, r := range c.Results {
-		if r.Summary.Verdict == report.Inconclusive {
+		if r.Summary.Verdict == result.Inconclusive {
 			unknown = append(unknown, fmt.Sprintf("%s is inconclusive, so its figures say nothing about the server; run it again", Letter(i)))
-		} else if first.Verdict == report.Pass && r.Summary.Verdict == report.Fail {
+		} else if first.Verdict == result.Pass && r.Summary.Verdict == result.Fail {
 			worse = append(worse, fmt.Sprintf("%s failed, and %s passed", Letter(i), Letter(0)))
 		}
 	}
-	conclusive := func(i int) bool { return c.Results[i].Summary.Verdict != report.Inconclusive }
+	conclusive := func(i int) bool { return c.Results[i].Summary.Verdict != result.Inconclusive }
 	for _, row := range c.Rows {
 		for i := range row.Cells {
 			switch was, cell := row.Cells[0].Value, &row.Cells[i]; {
@@ -168,27 +171,31 @@ func (c *Comparison) judge() {
 			}
 		}
 	}
-	if c.Reasons = append(append(c.Reasons, worse...), unknown...); len(worse) > 0 {
-		c.Verdict = report.Fail
-	} else if c.Verdict = report.Pass; len(unknown) > 0 {
-		c.Verdict = report.Inconclusive
+	c.Reasons = append(append(c.Reasons, worse...), unknown...)
+	switch {
+	case len(worse) > 0:
+		c.Verdict = result.Fail
+	case len(unknown) > 0:
+		c.Verdict = result.Inconclusive
+	default:
+		c.Verdict = result.Pass
 	}
 }
 
 func (r Row) write(value float64) string {
-	if r.Unit == report.UnitPerSecond {
-		return report.PerSecond(value).String()
+	if r.Unit == result.UnitPerSecond {
+		return units.PerSecond(value).String()
 	}
 	return strings.TrimSpace(r.Metric.Figure(value) + " " + string(r.Unit))
 }
 
-func worsened(metric report.Metric, was, is float64, tolerance report.Percent) bool {
+func worsened(metric result.Metric, was, is float64, tolerance units.Percent) bool {
 	has := func(words ...string) bool {
 		return slices.ContainsFunc(strings.Split(string(metric), "."), func(part string) bool { return slices.Contains(words, part) })
 	}
 	switch {
 	case has("success") || metric == "availability":
-		// From 100 % to 99 % is a small step, and a large regression. What counts is the share that is missing.
+		// From 100 % to 99 % is a small step, and a large regression. What counts is the fraction that is missing.
 		was, is = 100-was, 100-is
 	case has("rate", "achieved", "succeeded", "received", "peak", "subscribers", "capacity", "r_squared"):
 		was, is = -was, -is

@@ -5,7 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/plantext"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // Difference is a point in which the set-ups of the results are not all the same.
@@ -28,7 +30,7 @@ func (c *Comparison) findDifferences() {
 			}
 			all[at].Values[i] = s.value
 		}
-		if r.Summary.Verdict == report.Inconclusive {
+		if r.Summary.Verdict == result.Inconclusive {
 			c.Warnings = append(c.Warnings, fmt.Sprintf("%s is inconclusive: %s", Letter(i), strings.Join(r.Summary.Reasons, "; ")))
 		}
 	}
@@ -47,36 +49,22 @@ func (c *Comparison) findDifferences() {
 	c.Warnings = append(c.Warnings, fmt.Sprintf("the set-ups differ (%s), so a difference in the figures may not be the server's", strings.Join(names, "; ")))
 }
 
-// planSettings reads a resolved plan, which has one setting on a line and every default spelt out.
+// planSettings returns those of a resolved plan that can change its figures.
 func planSettings(plan string) (settings []setting) {
-	incidental := []string{"format", "name", "title", "run_id", "target", "sut_pid", "sut_name", "ca_file", "server_name", "standard_changed", "start_at", "clock_wait", "led_pin", "trigger_pin"}
-	for _, field := range new(report.About).Fields() {
+	incidental := []string{"format", "name", "title", "run_id", "target", "sut_pid", "sut_name", "snmp_password_file", "snmp_password_env", "snmp_privacy_file", "snmp_privacy_env",
+		"ca_file", "pin_sha256", "key_password_file", "server_name", "standard_changed", "start_at", "clock_wait", "led_pin", "trigger_pin"}
+	for _, field := range new(record.About).Fields() {
 		incidental = append(incidental, field.Key)
 	}
-	var stage, place string
-	count := map[string]int{}
-	for line := range strings.Lines(plan) {
-		line = strings.TrimSpace(line)
-		key, value, isSetting := strings.Cut(line, " = ")
-		switch {
-		case strings.HasPrefix(line, "#"):
-		case line == "[[stage]]":
-			count[line]++
-			stage = fmt.Sprintf("stage %d, ", count[line])
-			place = stage
-		case strings.HasSuffix(line, "group]]") && !isSetting:
-			count[stage]++
-			place = fmt.Sprintf("%sgroup %d, ", stage, count[stage])
-		case strings.HasSuffix(line, "thresholds]") && !isSetting:
-			place = stage + "threshold "
-		case isSetting && (strings.HasSuffix(place, "threshold ") || !slices.Contains(incidental, key)):
-			settings = append(settings, setting{place + key, strings.Trim(value, `"`)})
+	for _, s := range plantext.Settings(plan) {
+		if s.Threshold || !slices.Contains(incidental, s.Key) {
+			settings = append(settings, setting{s.Place + s.Key, s.Value})
 		}
 	}
 	return settings
 }
 
-func surroundings(s *report.Summary) []setting {
+func surroundings(s *result.Summary) []setting {
 	m := &s.Run.Machine
 	transport, _, _ := strings.Cut(s.Run.Target, "://")
 	link := m.Link.Kind

@@ -4,7 +4,7 @@ package conformance
 import (
 	"time"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 // Format is the version of Report's JSON.
@@ -35,10 +35,10 @@ type Report struct {
 	Format int    `json:"format"`
 	Suite  string `json:"suite"` // broker or client
 	// Subject names what was tested: a broker's URL, or a client.
-	Subject string         `json:"subject"`
-	Version string         `json:"version"` // of pulsegen
-	Started time.Time      `json:"started"`
-	Length  report.Seconds `json:"seconds"`
+	Subject string        `json:"subject"`
+	Version string        `json:"version"` // of pulsegen
+	Started time.Time     `json:"started"`
+	Length  units.Seconds `json:"seconds"`
 	// Verdict and Counts are set by Conclude.
 	Verdict Verdict         `json:"verdict"`
 	Counts  map[Verdict]int `json:"counts"`
@@ -60,13 +60,13 @@ type Result struct {
 	Note string `json:"note,omitempty"`
 	// Reason explains a verdict other than a pass, or remarks on a pass.
 	Reason string `json:"reason,omitempty"`
-	// Unobservable marks a purpose that is inconclusive by its nature or by a choice that MQTT allows, and not by mishap.
+	// Unobservable marks a purpose that is inconclusive by its nature or by a choice that MQTT allows, and not because something went wrong.
 	Unobservable bool `json:"unobservable,omitempty"`
 	// Expected and Got are set if a step went wrong, and Exchange then holds all that led to it.
-	Expected string         `json:"expected,omitempty"`
-	Got      string         `json:"got,omitempty"`
-	Exchange []Event        `json:"exchange,omitempty"`
-	Length   report.Seconds `json:"seconds"`
+	Expected string        `json:"expected,omitempty"`
+	Got      string        `json:"got,omitempty"`
+	Exchange []Event       `json:"exchange,omitempty"`
+	Length   units.Seconds `json:"seconds"`
 }
 
 // Event is a step of an exchange.
@@ -92,18 +92,18 @@ const (
 )
 
 // Conclude counts the results and gives the verdict: a fail if any failed, and
-// otherwise inconclusive if none passed, or one was inconclusive by mishap.
+// otherwise inconclusive if none passed, or one was inconclusive because something went wrong.
 func (r *Report) Conclude() {
 	r.Counts = map[Verdict]int{Pass: 0, Fail: 0, Inconclusive: 0, NotApplicable: 0}
-	mishap := false
+	wentWrong := false
 	for _, result := range r.Results {
 		r.Counts[result.Verdict]++
-		mishap = mishap || result.Verdict == Inconclusive && !result.Unobservable
+		wentWrong = wentWrong || result.Verdict == Inconclusive && !result.Unobservable
 	}
 	switch {
 	case r.Counts[Fail] > 0:
 		r.Verdict = Fail
-	case mishap || r.Counts[Pass] == 0:
+	case wentWrong || r.Counts[Pass] == 0:
 		r.Verdict = Inconclusive
 	default:
 		r.Verdict = Pass

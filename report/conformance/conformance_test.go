@@ -53,12 +53,15 @@ type totals struct {
 	Skipped  int `xml:"skipped,attr"`
 }
 
-func totalsIn(t *testing.T, dir string) (got totals) {
+func totalsIn(t *testing.T, dir string) totals {
 	t.Helper()
-	if err := xml.Unmarshal([]byte(read(t, dir, JUnitFile)), &got); err != nil {
+	var doc struct {
+		Suite totals `xml:"testsuite"`
+	}
+	if err := xml.Unmarshal([]byte(read(t, dir, JUnitFile)), &doc); err != nil {
 		t.Fatal(err)
 	}
-	return got
+	return doc.Suite
 }
 
 func TestFormat1StillDecodes(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 	"pulsegen/report/internal/sheet"
 )
 
-// mishap tells whether the purpose is inconclusive because something went wrong.
-func (r *Result) mishap() bool { return r.Verdict == Inconclusive && !r.Unobservable }
+// wentWrong tells whether the purpose is inconclusive because something went wrong.
+func (r *Result) wentWrong() bool { return r.Verdict == Inconclusive && !r.Unobservable }
 
 // why is the shortest account of the verdict.
 func (r *Result) why() string {
@@ -59,20 +59,20 @@ func (r *Report) verdict() sheet.Verdict {
 	for _, result := range r.Results {
 		if result.Verdict == Fail {
 			failed = append(failed, result.ID)
-		} else if result.mishap() {
+		} else if result.wentWrong() {
 			undecided = append(undecided, result.ID)
 		}
 	}
 	if failed != nil {
-		v.Reasons = append(v.Reasons, "failed: "+some(failed))
+		v.Reasons = append(v.Reasons, "failed: "+abbreviate(failed))
 	}
 	if undecided != nil {
-		v.Reasons = append(v.Reasons, "could not be carried out: "+some(undecided))
+		v.Reasons = append(v.Reasons, "could not be carried out: "+abbreviate(undecided))
 	}
 	return v
 }
 
-func some(ids []string) string {
+func abbreviate(ids []string) string {
 	const most = 8
 	if len(ids) > most {
 		return fmt.Sprintf("%s and %d more", strings.Join(ids[:most], ", "), len(ids)-most)
@@ -80,11 +80,11 @@ func some(ids []string) string {
 	return strings.Join(ids, ", ")
 }
 
-// details tells all about each failure, and then about each mishap.
+// details tells all about each failure, and then about each purpose that went wrong.
 func (r *Report) details() (blocks []sheet.Block) {
 	for _, verdict := range []Verdict{Fail, Inconclusive} {
 		for _, result := range r.Results {
-			if result.Verdict == verdict && (verdict == Fail || result.mishap()) {
+			if result.Verdict == verdict && (verdict == Fail || result.wentWrong()) {
 				blocks = append(blocks, sheet.Subheading(result.ID+": "+string(verdict)), result.facts(), sheet.Code(strings.Join(result.transcript(), "\n")))
 			}
 		}
@@ -96,7 +96,7 @@ func (r *Report) details() (blocks []sheet.Block) {
 func (r *Report) remarks() sheet.Table {
 	t := sheet.Table{Left: 2, Rows: [][]string{{"Purpose", "Note"}}}
 	for _, result := range r.Results {
-		if result.Verdict == Fail || result.mishap() {
+		if result.Verdict == Fail || result.wentWrong() {
 			continue
 		}
 		if why := result.why(); why != "" {

@@ -9,11 +9,9 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
-	"pulsegen/report"
+	"pulsegen/report/internal/atomicfile"
 	"pulsegen/report/internal/sheet"
-	"pulsegen/report/internal/whole"
 	"pulsegen/report/junit"
 )
 
@@ -53,19 +51,18 @@ func WriteJSON(w io.Writer, r *Report) error {
 
 // writeJUnit turns a build red unless the verdict is a pass.
 func writeJUnit(w io.Writer, r *Report) error {
-	length := func(s report.Seconds) time.Duration { return time.Duration(float64(s) * float64(time.Second)) }
 	class := "conformance." + r.Suite
-	suite := junit.Suite{Name: r.title(), Started: r.Started, Time: length(r.Length), Properties: []junit.Property{
+	suite := junit.Suite{Name: r.title(), Started: r.Started, Time: r.Length.Duration(), Properties: []junit.Property{
 		{Name: "version", Value: r.Version}, {Name: "verdict", Value: string(r.Verdict)}, {Name: "pics", Value: r.claims(true)},
 		{Name: "warnings", Value: strings.Join(r.Warnings, "; ")},
 	}}
 	red := false
 	for _, result := range r.Results {
-		c := junit.Case{Class: class, Name: result.ID, Time: length(result.Length), Message: cmp.Or(result.why(), string(result.Verdict))}
+		c := junit.Case{Class: class, Name: result.ID, Time: result.Length.Duration(), Message: cmp.Or(result.why(), string(result.Verdict))}
 		switch {
 		case result.Verdict == Fail:
 			c.Outcome, red = junit.Failure, true
-		case result.mishap():
+		case result.wentWrong():
 			c.Outcome, red = junit.Error, true
 		case result.Verdict != Pass:
 			c.Outcome = junit.Skipped
@@ -98,7 +95,7 @@ func Save(dir string, r *Report) error {
 	err := os.MkdirAll(dir, 0o777)
 	save := func(name string, write func(io.Writer, *Report) error) {
 		if err == nil {
-			err = whole.Save(filepath.Join(dir, name), func(w io.Writer) error { return write(w, r) })
+			err = atomicfile.Save(filepath.Join(dir, name), func(w io.Writer) error { return write(w, r) })
 		}
 	}
 	save(JSONFile, WriteJSON)

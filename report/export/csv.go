@@ -10,6 +10,9 @@ import (
 	"unicode"
 
 	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // NewCSV returns the sink that writes a row for each window.
@@ -18,7 +21,7 @@ func NewCSV(w io.Writer) report.Sink { return &table{out: w} }
 type table struct {
 	out     io.Writer
 	started time.Time
-	ops     []report.Operation
+	ops     []record.Operation
 	row     row
 }
 
@@ -27,9 +30,9 @@ func (t *table) Write(r report.Record) error {
 	w := r.Window
 	if r.Header != nil {
 		run := &r.Header.Run
-		t.started, t.ops, w = run.Started, run.Measures(), &report.Window{}
-		if !slices.Contains(t.ops, report.Connect) {
-			t.ops = slices.Insert(t.ops, 0, report.Connect)
+		t.started, t.ops, w = run.Started, run.Measures(), &record.Window{}
+		if !slices.Contains(t.ops, record.Connect) {
+			t.ops = slices.Insert(t.ops, 0, record.Connect)
 		}
 	} else if w == nil {
 		return nil
@@ -41,7 +44,7 @@ func (t *table) Write(r report.Record) error {
 }
 
 // fill makes both the heading and the rows, so that they cannot disagree.
-func (t *table) fill(r *row, w *report.Window) {
+func (t *table) fill(r *row, w *record.Window) {
 	r.text("time_utc", w.Start.UTC().Format(time.RFC3339Nano))
 	number(r, "elapsed_s", new(w.Start.Sub(t.started).Seconds()))
 	number(r, "length_s", &w.Length)
@@ -55,7 +58,7 @@ func (t *table) fill(r *row, w *report.Window) {
 	}
 	var failed, unsent int64
 	var why []string
-	for _, op := range report.Operations() {
+	for _, op := range record.Operations() {
 		if c := w.Operations[op]; c != nil && c.Failed+c.Unsent > 0 && !slices.Contains(t.ops, op) {
 			failed, unsent, why = failed+c.Failed, unsent+c.Unsent, append(why, string(op)+": "+causes(c.Errors, c.UnsentCauses))
 		}
@@ -82,7 +85,7 @@ func (t *table) fill(r *row, w *report.Window) {
 	number(r, "error_bound_us", w.Clock.ErrorBound)
 }
 
-func causes(all ...report.Counts) string {
+func causes(all ...record.Counts) string {
 	var parts []string
 	for _, counts := range all {
 		for _, cause := range counts.Ranked() {
@@ -108,7 +111,8 @@ func (r *row) of(prefix string) *row {
 
 // begin starts a cell, and reports whether it takes a value.
 func (r *row) begin(name string) bool {
-	if r.line = append(r.line, ','); r.heading {
+	r.line = append(r.line, ',')
+	if r.heading {
 		r.line = append(r.line, strings.TrimPrefix(r.prefix+"_"+name, "_")...)
 	}
 	return !r.heading
@@ -118,8 +122,8 @@ func number[T ~int64 | ~float64](r *row, name string, value *T) {
 	if !r.begin(name) || value == nil || r.absent {
 		return
 	}
-	if whole := int64(*value); T(whole) == *value {
-		r.line = strconv.AppendInt(r.line, whole, 10)
+	if integer := int64(*value); T(integer) == *value {
+		r.line = strconv.AppendInt(r.line, integer, 10)
 	} else {
 		r.line = strconv.AppendFloat(r.line, float64(*value), 'f', -1, 64)
 	}
@@ -142,15 +146,16 @@ func (r *row) text(name, text string) {
 			parts[i] = "'" + part
 		}
 	}
-	if text = strings.Join(parts, ";"); strings.ContainsAny(text, `",;`) {
+	text = strings.Join(parts, ";")
+	if strings.ContainsAny(text, `",;`) {
 		text = `"` + strings.ReplaceAll(text, `"`, `""`) + `"`
 	}
 	r.line = append(r.line, text...)
 }
 
-func (r *row) calls(c *report.Calls) {
+func (r *row) calls(c *record.Calls) {
 	if c == nil {
-		c = &report.Calls{}
+		c = &record.Calls{}
 	}
 	number(r, "scheduled", &c.Scheduled)
 	number(r, "sent", &c.Sent)
@@ -166,9 +171,9 @@ func (r *row) calls(c *report.Calls) {
 	r.text("causes", causes(c.Errors, c.UnsentCauses))
 }
 
-func (r *row) stats(kind string, h *report.Histogram) {
+func (r *row) stats(kind string, h *histogram.Histogram) {
 	s := h.Stats()
-	values := [...]*report.Milliseconds{s.Min, s.Mean, s.Stddev, s.P50, s.P90, s.P99, s.P999, s.Max}
+	values := [...]*units.Milliseconds{s.Min, s.Mean, s.Stddev, s.P50, s.P90, s.P99, s.P999, s.Max}
 	for i, name := range [...]string{"min", "mean", "stddev", "p50", "p90", "p99", "p999", "max"} {
 		if r.heading {
 			name = kind + "_" + name + "_ms"
@@ -185,7 +190,7 @@ func present[T any](r *row, p *T) *T {
 	return p
 }
 
-func (r *row) usage(u *report.Usage) {
+func (r *row) usage(u *record.Usage) {
 	u = present(r.of("usage"), u)
 	number(r, "interval_s", &u.Interval)
 	r.of("host").resources(u.Host)
@@ -204,13 +209,20 @@ func (r *row) usage(u *report.Usage) {
 	r.text("throttled", throttled)
 }
 
-func (r *row) resources(used *report.Resources) {
+func unless[T any](unknown bool, figure *T) *T {
+	if unknown {
+		return nil
+	}
+	return figure
+}
+
+func (r *row) resources(used *record.Resources) {
 	used = present(r, used)
-	number(r, "cpu_user_percent", &used.CPUUser)
-	number(r, "cpu_system_percent", &used.CPUSystem)
-	number(r, "cpu_share_percent", &used.CPUShare)
-	number(r, "memory_bytes", &used.Memory)
-	number(r, "memory_share_percent", &used.MemoryShare)
+	number(r, "cpu_user_percent", unless(used.Unknown.CPUModes, &used.CPUUser))
+	number(r, "cpu_system_percent", unless(used.Unknown.CPUModes, &used.CPUSystem))
+	number(r, "cpu_share_percent", unless(used.Unknown.CPU, &used.CPUShare))
+	number(r, "memory_bytes", unless(used.Unknown.Memory, &used.Memory))
+	number(r, "memory_share_percent", unless(used.Unknown.MemoryShare, &used.MemoryShare))
 	disk := present(r, used.Disk)
 	number(r, "disk_read_bytes", &disk.Read)
 	number(r, "disk_written_bytes", &disk.Written)

@@ -1,26 +1,33 @@
 package export
 
 import (
+	"bytes"
+	"compress/zlib"
 	"encoding/base64"
 	"encoding/binary"
 	"fmt"
-	"hash/adler32"
 	"io"
 	"math"
 	"math/bits"
-	"slices"
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // NewHistogramLog returns a HistogramLog that writes to w.
-func NewHistogramLog(w io.Writer) *HistogramLog { return &HistogramLog{out: w} }
+func NewHistogramLog(w io.Writer) *HistogramLog {
+	// Even the fastest deflating takes more CPU time than the encoding: 23 µs against 14 µs a histogram.
+	stored, _ := zlib.NewWriterLevel(nil, zlib.NoCompression) // the level is valid
+	return &HistogramLog{out: w, zlib: stored}
+}
 
 // A load of more than longLoad is logged by the minute. By the second, the log would be six times its journal.
 const (
-	longLoad     report.Seconds = 3600
-	longInterval report.Seconds = 60
+	longLoad     units.Seconds = 3600
+	longInterval units.Seconds = 60
 )
 
 // The cookies of HdrHistogram's V2 encoding.
@@ -31,11 +38,13 @@ const (
 
 // HistogramLog is the report.Sink that writes an HdrHistogram log. Call Flush after the last record.
 type HistogramLog struct {
-	out                io.Writer
-	interval           report.Seconds
-	open               *report.Window // the sum of the interval so far
-	base               time.Time
-	plain, zipped, row []byte
+	out        io.Writer
+	interval   units.Seconds
+	open       *record.Window // the sum of the interval so far
+	base       time.Time
+	plain, row []byte
+	zipped     bytes.Buffer
+	zlib       *zlib.Writer
 }
 
 // Write implements report.Sink.
@@ -58,10 +67,10 @@ func (l *HistogramLog) Write(r report.Record) (err error) {
 		err = l.Flush()
 	}
 	if l.open == nil {
-		l.open = &report.Window{Start: w.Start, Phase: w.Phase}
+		l.open = &record.Window{Start: w.Start, Phase: w.Phase}
 	}
-	l.open.Merge(&report.Window{Operations: w.Operations, Delivery: w.Delivery})
-	l.open.Length = report.Seconds(w.Start.Sub(l.open.Start).Seconds()) + w.Length
+	l.open.Merge(&record.Window{Operations: w.Operations, Delivery: w.Delivery})
+	l.open.Length = units.Seconds(w.Start.Sub(l.open.Start).Seconds()) + w.Length
 	return err
 }
 
@@ -72,7 +81,7 @@ func (l *HistogramLog) Flush() (err error) {
 		return nil
 	}
 	l.open, l.row = nil, l.row[:0]
-	for _, op := range report.Operations() {
+	for _, op := range record.Operations() {
 		if c := w.Operations[op]; c != nil {
 			l.add(w, string(op)+".delay", c.Delay)
 			l.add(w, string(op)+".response", c.Response)
@@ -83,18 +92,18 @@ func (l *HistogramLog) Flush() (err error) {
 	return err
 }
 
-func (l *HistogramLog) add(w *report.Window, tag string, h *report.Histogram) {
+func (l *HistogramLog) add(w *record.Window, tag string, h *histogram.Histogram) {
 	if h.Count() == 0 {
 		return
 	}
 	l.encode(h)
 	l.compress()
-	l.row = fmt.Appendf(l.row, "Tag=%s,%.3f,%.3f,%.3f,", tag, w.Start.Sub(l.base).Seconds(), float64(w.Length), float64(report.InMilliseconds(max(h.Quantile(1), 0))))
-	l.row = append(base64.StdEncoding.AppendEncode(l.row, l.zipped), '\n')
+	l.row = fmt.Appendf(l.row, "Tag=%s,%.3f,%.3f,%.3f,", tag, w.Start.Sub(l.base).Seconds(), float64(w.Length), float64(units.InMilliseconds(max(h.Quantile(1), 0))))
+	l.row = append(base64.StdEncoding.AppendEncode(l.row, l.zipped.Bytes()), '\n')
 }
 
 // encode counts a negative time as 0, which is the lowest that the format has.
-func (l *HistogramLog) encode(h *report.Histogram) {
+func (l *HistogramLog) encode(h *histogram.Histogram) {
 	const headerSize = 40
 	l.plain = append(l.plain[:0], make([]byte, headerSize)...)
 	b := l.plain
@@ -126,17 +135,15 @@ func (l *HistogramLog) encode(h *report.Histogram) {
 	l.plain = b
 }
 
-// compress makes a zlib stream of stored blocks (RFC 1950 and 1951): deflating would take most of a report's time.
+// compress fills zipped. A bytes.Buffer takes every write.
 func (l *HistogramLog) compress() {
-	b := append(binary.BigEndian.AppendUint32(l.zipped[:0], compressedCookie), 0, 0, 0, 0, 0x78, 0x01)
-	last := 0
-	for block := range slices.Chunk(l.plain, math.MaxUint16) {
-		last = len(b)
-		b = binary.LittleEndian.AppendUint16(append(b, 0), uint16(len(block)))
-		b = append(binary.LittleEndian.AppendUint16(b, ^uint16(len(block))), block...)
-	}
-	b[last] = 1
-	b = binary.BigEndian.AppendUint32(b, adler32.Checksum(l.plain))
-	binary.BigEndian.PutUint32(b[4:], uint32(len(b)-8))
-	l.zipped = b
+	const headerSize = 8
+	l.zipped.Reset()
+	l.zipped.Write(make([]byte, headerSize))
+	l.zlib.Reset(&l.zipped)
+	_, _ = l.zlib.Write(l.plain)
+	_ = l.zlib.Close()
+	b := l.zipped.Bytes()
+	binary.BigEndian.PutUint32(b, compressedCookie)
+	binary.BigEndian.PutUint32(b[4:], uint32(len(b)-headerSize))
 }

@@ -9,23 +9,23 @@ import (
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/content"
 	"pulsegen/report/junit"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // JUnit writes s as JUnit XML. It has a failure or an error exactly if the verdict is not pass.
-func JUnit(w io.Writer, s *report.Summary) error {
+func JUnit(w io.Writer, s *result.Summary) error {
 	class := "pulsegen." + strings.ReplaceAll(s.Run.Name, ".", "_") // Jenkins takes dots for packages
 	suite := junit.Suite{
 		Name: s.Run.Name, Started: s.Run.Started, Time: s.Load.Duration(), Properties: junitProperties(s),
 		Cases: []junit.Case{verdictCase(class, s)},
 	}
-	if s.Campaign == nil {
-		for _, j := range s.Thresholds {
-			suite.Cases = append(suite.Cases, thresholdCase(class, j))
-		}
-	} else {
+	for _, c := range content.ChecksOf(s) {
+		suite.Cases = append(suite.Cases, checkCase(class, c))
+	}
+	if s.Campaign != nil {
 		for _, stage := range s.Campaign.Stages {
 			suite.Cases = append(suite.Cases, stageCases(class, stage, s.Reasons)...)
 		}
@@ -33,27 +33,27 @@ func JUnit(w io.Writer, s *report.Summary) error {
 	return junit.Write(w, "pulsegen", suite)
 }
 
-func junitOutcome(v report.Verdict) junit.Outcome {
+func junitOutcome(v result.Verdict) junit.Outcome {
 	switch v {
-	case report.Pass:
+	case result.Pass:
 		return junit.Passed
-	case report.Fail:
+	case result.Fail:
 		return junit.Failure
 	default:
 		return junit.Error
 	}
 }
 
-func verdictMessage(v report.Verdict, reasons []string) string {
+func verdictMessage(v result.Verdict, reasons []string) string {
 	return strings.TrimSuffix(string(v)+": "+strings.Join(reasons, "; "), ": ")
 }
 
-func verdictCase(class string, s *report.Summary) junit.Case {
+func verdictCase(class string, s *result.Summary) junit.Case {
 	c := junit.Case{Class: class, Name: "verdict", Time: s.Load.Duration(), Outcome: junitOutcome(s.Verdict), Message: verdictMessage(s.Verdict, s.Reasons)}
 	if found := content.Capacity(s.Campaign); found != "" {
 		c.Output = append(c.Output, found)
 	}
-	for _, op := range report.Operations() {
+	for _, op := range record.Operations() {
 		if o := s.Operations[op]; o != nil {
 			line := fmt.Sprintf("%s: %d scheduled, %d succeeded, %d failed, %d unsent, %d pending", op, o.Scheduled, o.Succeeded, o.Failed, o.Unsent, o.Pending)
 			if o.Delay.Count > 0 {
@@ -71,28 +71,28 @@ func verdictCase(class string, s *report.Summary) junit.Case {
 	return c
 }
 
-func thresholdCase(class string, j report.Judgement) junit.Case {
-	text := fmt.Sprintf("%s: %s", j.Outcome, j.Rule())
-	if j.Value != nil {
-		text += "; measured " + j.Reading()
+func checkCase(class string, c result.Check) junit.Case {
+	text := strings.TrimSuffix(fmt.Sprintf("%s: %s; %s", c.Outcome, c.Evidence, c.Remedy), "; ")
+	one := junit.Case{Class: class, Name: content.CheckName(c), Outcome: junitOutcome(c.Verdict()), Message: text, Output: []string{text}}
+	if c.Outcome == result.Waived {
+		one.Outcome = junit.Skipped
 	}
-	if j.FirstMissed != nil {
-		text += ", first missed from " + content.Seconds(*j.FirstMissed) + " of the load"
+	if c.Party != "" {
+		one.Output = append(one.Output, "At fault: "+string(c.Party))
 	}
-	outcomes := map[report.Outcome]junit.Outcome{report.Missed: junit.Failure, report.NotMeasured: junit.Error, report.Waived: junit.Skipped}
-	return junit.Case{Class: class, Name: "threshold " + j.Name, Outcome: outcomes[j.Outcome], Message: text, Output: []string{text}}
+	return one
 }
 
 // stageCases gives one case for the stage, and one for each of its runs.
-func stageCases(class string, stage *report.Stage, reasons []string) []junit.Case {
-	whole := junit.Case{Class: class, Name: "stage " + cmp.Or(stage.Name, "1"), Outcome: junit.Skipped, Message: "the campaign ended before this stage"}
+func stageCases(class string, stage *result.Stage, reasons []string) []junit.Case {
+	overall := junit.Case{Class: class, Name: "stage " + cmp.Or(stage.Name, "1"), Outcome: junit.Skipped, Message: "the campaign ended before this stage"}
 	if stage.Verdict != nil {
-		whole.Outcome, whole.Message = junitOutcome(*stage.Verdict), verdictMessage(*stage.Verdict, reasons)
+		overall.Outcome, overall.Message = junitOutcome(*stage.Verdict), verdictMessage(*stage.Verdict, reasons)
 	}
 	if stage.Found != nil {
-		whole.Output = []string{"Found: " + stage.Found.String()}
+		overall.Output = []string{"Found: " + stage.Found.String()}
 	}
-	cases := []junit.Case{whole}
+	cases := []junit.Case{overall}
 	for _, at := range stage.Loads {
 		for _, run := range at.Runs {
 			c := junit.Case{
@@ -111,7 +111,7 @@ func stageCases(class string, stage *report.Stage, reasons []string) []junit.Cas
 	return cases
 }
 
-func junitProperties(s *report.Summary) (list []junit.Property) {
+func junitProperties(s *result.Summary) (list []junit.Property) {
 	add := func(name, value string) { list = append(list, junit.Property{Name: name, Value: value}) }
 	run := &s.Run
 	add("verdict", string(s.Verdict))

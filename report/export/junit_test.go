@@ -6,11 +6,12 @@ import (
 	"strings"
 	"testing"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // readJUnit returns "name=outcome" for each case, and the first one's message.
-func readJUnit(t *testing.T, s *report.Summary) (cases, message string) {
+func readJUnit(t *testing.T, s *result.Summary) (cases, message string) {
 	t.Helper()
 	var text, again bytes.Buffer
 	if JUnit(&text, s) != nil || JUnit(&again, s) != nil || text.String() != again.String() {
@@ -32,7 +33,7 @@ func readJUnit(t *testing.T, s *report.Summary) (cases, message string) {
 	if err := xml.Unmarshal(text.Bytes(), &doc); err != nil {
 		t.Fatalf("%v:\n%s", err, &text)
 	}
-	if red := doc.Failures+doc.Errors > 0; red == (s.Verdict == report.Pass) || doc.Tests != len(doc.Cases) {
+	if red := doc.Failures+doc.Errors > 0; red == (s.Verdict == result.Pass) || doc.Tests != len(doc.Cases) {
 		t.Errorf("wrong totals for %s:\n%s", s.Verdict, &text)
 	}
 	for _, c := range doc.Cases {
@@ -43,12 +44,12 @@ func readJUnit(t *testing.T, s *report.Summary) (cases, message string) {
 
 func TestJUnitOfARun(t *testing.T) {
 	const hostile = "</failure>]]>&\"'\x00\x1b\xff\uffff\n"
-	s := &report.Summary{
-		Verdict: report.Inconclusive, Reasons: []string{hostile}, Warnings: []string{hostile},
-		Run: report.Run{Name: hostile, Title: hostile},
-		Thresholds: []report.Judgement{
-			{Name: "a", Outcome: report.Met}, {Name: "b", Outcome: report.Missed, Value: new(2.0)},
-			{Name: "c", Outcome: report.NotMeasured}, {Name: "d", Outcome: report.Waived},
+	s := &result.Summary{
+		Verdict: result.Inconclusive, Reasons: []string{hostile}, Warnings: []string{hostile},
+		Run: record.Run{Name: hostile, Title: hostile},
+		Thresholds: []result.Judgement{
+			{Name: "a", Outcome: result.Met}, {Name: "b", Outcome: result.Missed, Value: new(2.0)},
+			{Name: "c", Outcome: result.NotMeasured}, {Name: "d", Outcome: result.Waived},
 		},
 	}
 	cases, message := readJUnit(t, s)
@@ -59,16 +60,29 @@ func TestJUnitOfARun(t *testing.T) {
 }
 
 func TestJUnitOfACampaign(t *testing.T) {
-	loads := []*report.Point{{Runs: []report.Trial{
-		{Folder: "1", Verdict: report.Pass, Figures: map[report.Metric]float64{"publish.rate": 1, "clients.peak": 2}}, {Folder: "2", Verdict: report.Fail},
+	loads := []*result.Point{{Runs: []result.Trial{
+		{Folder: "1", Verdict: result.Pass, Figures: map[result.Metric]float64{"publish.rate": 1, "clients.peak": 2}}, {Folder: "2", Verdict: result.Fail},
 	}}}
-	for want, stages := range map[string][]*report.Stage{
-		"verdict=;stage 1=;1=;2=skipped;":                               {{Search: "capacity", Verdict: new(report.Pass), Loads: loads}},
-		"verdict=failure;stage a=failure;1=;2=failure;stage b=skipped;": {{Name: "a", Search: "none", Verdict: new(report.Fail), Loads: loads}, {Name: "b"}},
+	for want, stages := range map[string][]*result.Stage{
+		"verdict=;stage 1=;1=;2=skipped;":                               {{Search: "capacity", Verdict: new(result.Pass), Loads: loads}},
+		"verdict=failure;stage a=failure;1=;2=failure;stage b=skipped;": {{Name: "a", Search: "none", Verdict: new(result.Fail), Loads: loads}, {Name: "b"}},
 	} {
-		s := &report.Summary{Verdict: *stages[0].Verdict, Campaign: &report.Campaign{Stages: stages}, Thresholds: []report.Judgement{{Outcome: report.Missed}}}
+		s := &result.Summary{Verdict: *stages[0].Verdict, Campaign: &result.Campaign{Stages: stages}, Thresholds: []result.Judgement{{Outcome: result.Missed}}}
 		if got, _ := readJUnit(t, s); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+}
+
+func TestJUnitHasACaseForEachCheck(t *testing.T) {
+	checks := result.Checks{
+		{Name: "clients", Layer: result.TestLayer, Outcome: result.Missed, Party: result.Server},
+		{Name: "generator", Layer: result.TestLayer, Outcome: result.Missed, Party: result.Generator},
+		{Name: "no_loss", Layer: result.ProtocolLayer, Outcome: result.Waived},
+		{Name: "clients", Layer: result.ThresholdLayer, Outcome: result.Met},
+	}
+	cases, _ := readJUnit(t, &result.Summary{Verdict: checks.Verdict(), Checks: checks})
+	if cases != "verdict=failure;clients=failure;generator=error;no_loss=skipped;threshold clients=;" {
+		t.Error(cases)
 	}
 }

@@ -12,14 +12,17 @@ import (
 	hdr "github.com/HdrHistogram/hdrhistogram-go"
 
 	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
-func writeWindow(t *testing.T, sink report.Sink, w *report.Window) {
+func writeWindow(t *testing.T, sink report.Sink, w *record.Window) {
 	t.Helper()
-	run := report.Run{Started: time.Unix(1_800_000_000, 0), Rates: map[report.Operation]report.PerSecond{report.Publish: 1}}
-	w.Start, w.Length, w.Phase = run.Started.Add(2*time.Second), 1, report.Load
+	run := record.Run{Started: time.Unix(1_800_000_000, 0), Rates: map[record.Operation]units.PerSecond{record.Publish: 1}}
+	w.Start, w.Length, w.Phase = run.Started.Add(2*time.Second), 1, record.Load
 	w.Seal()
-	for _, r := range []report.Record{{Header: &report.Header{Run: run}}, {Damage: &report.Damage{}}, {Window: w}, {End: &report.End{}}} {
+	for _, r := range []report.Record{{Header: &report.Header{Run: run}}, {Damage: &record.Damage{}}, {Window: w}, {End: &record.End{}}} {
 		if err := sink.Write(r); err != nil {
 			t.Fatal(err)
 		}
@@ -28,16 +31,16 @@ func writeWindow(t *testing.T, sink report.Sink, w *report.Window) {
 
 func TestTheCSVHasFiguresAsNumbersAndTextAsText(t *testing.T) {
 	var out bytes.Buffer
-	var r report.Recorder
+	var r histogram.Recorder
 	r.Record(-1500 * time.Microsecond)
-	writeWindow(t, NewCSV(&out), &report.Window{
-		Operations: map[report.Operation]*report.Calls{
-			report.Publish:   {Succeeded: 3, Failed: 1, Errors: report.Counts{`=cmd("a",1);@b`: 1}},
-			report.KeepAlive: {Failed: 2, Errors: report.Counts{report.Timeout: 2}},
+	writeWindow(t, NewCSV(&out), &record.Window{
+		Operations: map[record.Operation]*record.Calls{
+			record.Publish:   {Succeeded: 3, Failed: 1, Errors: record.Counts{`=cmd("a",1);@b`: 1}},
+			record.KeepAlive: {Failed: 2, Errors: record.Counts{record.Timeout: 2}},
 		},
-		Delivery: report.Delivery{Latency: r.Take()},
-		Usage:    &report.Usage{Interval: 1, Host: &report.Resources{Memory: 7}},
-		Clock:    report.Clock{Source: "\t=1\r\n\x1b", State: " -1"},
+		Delivery: record.Delivery{Latency: r.Take()},
+		Usage:    &record.Usage{Interval: 1, Host: &record.Resources{Memory: 7}},
+		Clock:    record.Clock{Source: "\t=1\r\n\x1b", State: " -1"},
 	})
 	rows, err := csv.NewReader(&out).ReadAll()
 	if err != nil || len(rows) != 2 || len(slices.Compact(slices.Sorted(slices.Values(rows[0])))) != len(rows[0]) {
@@ -56,7 +59,7 @@ func TestTheCSVHasFiguresAsNumbersAndTextAsText(t *testing.T) {
 
 func TestHdrHistogramReadsTheLog(t *testing.T) {
 	var out bytes.Buffer
-	var r report.Recorder
+	var r histogram.Recorder
 	want, random := hdr.New(1, int64(24*time.Hour), 2), rand.New(rand.NewPCG(1, 2))
 	for range 5000 {
 		d := time.Duration(1e5*math.Exp(3*random.NormFloat64())) - time.Microsecond
@@ -64,7 +67,7 @@ func TestHdrHistogramReadsTheLog(t *testing.T) {
 		_ = want.RecordValue(int64(max(d, 0)))
 	}
 	log := NewHistogramLog(&out)
-	writeWindow(t, log, &report.Window{Delivery: report.Delivery{Latency: r.Take()}})
+	writeWindow(t, log, &record.Window{Delivery: record.Delivery{Latency: r.Take()}})
 	_ = log.Flush()
 	got, err := hdr.NewHistogramLogReader(&out).NextIntervalHistogram()
 	if err != nil || got == nil {
@@ -77,12 +80,12 @@ func TestHdrHistogramReadsTheLog(t *testing.T) {
 
 func TestALongRunIsLoggedByTheMinute(t *testing.T) {
 	var out bytes.Buffer
-	var r report.Recorder
+	var r histogram.Recorder
 	log, start := NewHistogramLog(&out), time.Unix(1_800_000_000, 0)
-	_ = log.Write(report.Record{Header: &report.Header{Run: report.Run{Started: start, Duration: 7200}}})
+	_ = log.Write(report.Record{Header: &report.Header{Run: record.Run{Started: start, Duration: 7200}}})
 	for i := range time.Duration(130) {
 		r.Record(time.Millisecond)
-		_ = log.Write(report.Record{Window: &report.Window{Start: start.Add(i * time.Second), Length: 1, Delivery: report.Delivery{Latency: r.Take()}}})
+		_ = log.Write(report.Record{Window: &record.Window{Start: start.Add(i * time.Second), Length: 1, Delivery: record.Delivery{Latency: r.Take()}}})
 	}
 	_ = log.Flush()
 	reader := hdr.NewHistogramLogReader(&out)

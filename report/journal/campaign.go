@@ -11,7 +11,10 @@ import (
 	"slices"
 
 	"pulsegen/report"
+	"pulsegen/report/internal/judge"
+	"pulsegen/report/result"
 	"pulsegen/report/textfile"
+	"pulsegen/report/units"
 )
 
 // CampaignFile is the Ledger in a campaign's folder.
@@ -20,7 +23,7 @@ const CampaignFile = "campaign.json"
 // campaignFormat is the version of a Ledger.
 const campaignFormat = 1
 
-const largestLedger report.Bytes = 256 << 20
+const maxLedgerSize units.Bytes = 256 << 20
 
 // Ledger is the record of a campaign. The figures of its runs stand in their own journals.
 type Ledger struct {
@@ -32,11 +35,11 @@ type Ledger struct {
 	Attempts []Attempt `json:"attempts"`
 
 	// The rest is the outcome so far.
-	Verdict  report.Verdict  `json:"verdict"`
+	Verdict  result.Verdict  `json:"verdict"`
 	Reasons  []string        `json:"reasons"`
 	Warnings []string        `json:"warnings,omitempty"`
 	Decider  string          `json:"deciding_run,omitempty"` // the folder of the run whose thresholds stand for all
-	Campaign report.Campaign `json:"campaign"`
+	Campaign result.Campaign `json:"campaign"`
 }
 
 // Attempt is a run's folder, and its place in the campaign.
@@ -47,16 +50,16 @@ type Attempt struct {
 
 // Slot is a place in a campaign that one run is to fill.
 type Slot struct {
-	Stage      string           `json:"stage"`
-	Clients    int64            `json:"clients"`
-	Rate       report.PerSecond `json:"per_second"`
-	Repetition int              `json:"repetition"` // from 1
+	Stage      string          `json:"stage"`
+	Clients    int64           `json:"clients"`
+	Rate       units.PerSecond `json:"per_second"`
+	Repetition int             `json:"repetition"` // from 1
 }
 
 // ReadLedger returns nil, and no error, if dir holds no campaign.
 func ReadLedger(dir string) (*Ledger, error) {
 	path := filepath.Join(dir, CampaignFile)
-	text, err := textfile.ReadText(path, largestLedger, nil)
+	text, err := textfile.ReadText(path, maxLedgerSize, nil)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -67,7 +70,7 @@ func ReadLedger(dir string) (*Ledger, error) {
 	switch {
 	case l.Format > campaignFormat:
 		return nil, fmt.Errorf("%s has format %d, and this pulsegen reads up to format %d; use a newer pulsegen", path, l.Format, campaignFormat)
-	case err == nil && !l.isSound():
+	case err == nil && !l.valid():
 		err = errors.New("it is not the record of a campaign")
 	}
 	if err != nil {
@@ -76,8 +79,8 @@ func ReadLedger(dir string) (*Ledger, error) {
 	return &l, nil
 }
 
-// isSound checks what a reader relies on: no holes, and no folder outside the campaign's.
-func (l *Ledger) isSound() bool {
+// valid checks what a reader relies on: no holes, and no folder outside the campaign's.
+func (l *Ledger) valid() bool {
 	sound := l.Format > 0 && (l.Decider == "" || filepath.IsLocal(l.Decider)) && !slices.Contains(l.Campaign.Stages, nil) &&
 		!slices.ContainsFunc(l.Attempts, func(a Attempt) bool { return !filepath.IsLocal(a.Folder) })
 	for i := 0; sound && i < len(l.Campaign.Stages); i++ {
@@ -98,6 +101,12 @@ func (l *Ledger) counted() (folders []string) {
 	return folders
 }
 
+// isProbe reports whether a run was made by a search.
+func (l *Ledger) isProbe(folder string) bool {
+	i := slices.IndexFunc(l.Attempts, func(a Attempt) bool { return a.Folder == folder })
+	return i >= 0 && slices.ContainsFunc(l.Campaign.Stages, func(s *result.Stage) bool { return s.Name == l.Attempts[i].Stage && s.Search != "none" })
+}
+
 // Save writes the ledger into dir, whole or not at all.
 func (l *Ledger) Save(dir string) error {
 	l.Format = campaignFormat
@@ -112,7 +121,7 @@ func (l *Ledger) Save(dir string) error {
 }
 
 // Finish works the campaign's summary out from the journals of its runs, and saves that.
-func (l *Ledger) Finish(dir string) (*report.Summary, error) {
+func (l *Ledger) Finish(dir string) (*result.Summary, error) {
 	s, err := l.Summarize(dir)
 	if err == nil {
 		err = saveSummary(dir, s)
@@ -121,32 +130,32 @@ func (l *Ledger) Finish(dir string) (*report.Summary, error) {
 }
 
 // Summarize adds the runs up, and gives the sum the campaign's verdict.
-func (l *Ledger) Summarize(dir string) (*report.Summary, error) {
+func (l *Ledger) Summarize(dir string) (*result.Summary, error) {
 	s, _, err := l.Add(dir, readTally)
 	return s, err
 }
 
 // Add is Summarize with the caller's way to read a run's folder. It also returns the runs' totals.
-func (l *Ledger) Add(dir string, read func(dir string) (*report.Tally, error)) (*report.Summary, *report.Totals, error) {
+func (l *Ledger) Add(dir string, read func(dir string) (*report.Tally, error)) (*result.Summary, *report.Totals, error) {
 	var totals report.Totals
-	var last, decider *report.Summary
+	var campaign judge.Campaign
+	var last, decider *result.Summary
 	for _, folder := range l.counted() {
 		tally, err := read(filepath.Join(dir, folder))
 		if err != nil {
 			return nil, nil, err
 		}
 		totals.Add(tally)
-		if last = tally.Summary(); folder == l.Decider {
+		last = tally.Summary()
+		campaign.Add(folder, last, l.isProbe(folder))
+		if folder == l.Decider {
 			decider = last
 		}
 	}
 	s := totals.Summary()
 	s.Run.Name, s.Run.Title, s.Run.Test.Type = l.Name, l.Title, ""
 	s.Verdict, s.Reasons, s.Campaign = l.Verdict, append([]string{}, l.Reasons...), &l.Campaign
-	s.Warnings, s.Thresholds = []string{}, []report.Judgement{}
-	if decider = cmp.Or(decider, last); decider != nil {
-		s.Warnings, s.Thresholds = decider.Warnings, decider.Thresholds
-	}
+	campaign.Conclude(s, cmp.Or(decider, last))
 	s.Warnings = append(s.Warnings, l.Warnings...)
 	return s, &totals, nil
 }

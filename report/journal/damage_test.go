@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // busy is a faultless run in which fewer operations and deliveries are on their way each second.
@@ -22,8 +24,8 @@ func busy(t *testing.T, windows int) (records, []byte) {
 			due += int64(windows)
 		}
 		w.Start = time.Unix(int64(1_800_000_000+i), 0).UTC()
-		w.Operations = map[report.Operation]*report.Calls{report.Publish: {Scheduled: due, Succeeded: 10, Pending: int64(windows - 1 - i)}}
-		w.Delivery = report.Delivery{Expected: due, Received: 10}
+		w.Operations = map[record.Operation]*record.Calls{record.Publish: {Scheduled: due, Succeeded: 10, Pending: int64(windows - 1 - i)}}
+		w.Delivery = record.Delivery{Expected: due, Received: 10}
 	}
 	var d disk
 	if err := store(t, &d, all); err != nil {
@@ -32,7 +34,7 @@ func busy(t *testing.T, windows int) (records, []byte) {
 	return all, d.Bytes()
 }
 
-func summarize(t *testing.T, journal []byte) (*report.Summary, records) {
+func summarize(t *testing.T, journal []byte) (*result.Summary, records) {
 	t.Helper()
 	var tally report.Tally
 	var read records
@@ -64,8 +66,8 @@ func TestAnyFlippedByteCostsOneMemberAtMost(t *testing.T) {
 		invented := slices.ContainsFunc(kept, func(r report.Record) bool {
 			return !slices.ContainsFunc(all, func(o report.Record) bool { return reflect.DeepEqual(r, o) })
 		})
-		reasons, pending := strings.Join(s.Reasons, "\n"), s.Operations[report.Publish].Pending
-		if invented || len(kept) < len(all)-windowsPerMember || s.Verdict != report.Inconclusive || kept[len(kept)-1].End != nil &&
+		reasons, pending := strings.Join(s.Reasons, "\n"), s.Operations[record.Publish].Pending
+		if invented || len(kept) < len(all)-windowsPerMember || s.Verdict != result.Inconclusive || kept[len(kept)-1].End != nil &&
 			(pending != 0 || s.Delivery.Lost != 0 || !strings.Contains(reasons, "damaged at byte")) {
 			t.Fatalf("byte %d: %d records, %d pending, %d lost, %s: %s", i, len(kept), pending, s.Delivery.Lost, s.Verdict, reasons)
 		}
@@ -79,10 +81,10 @@ func TestAnyFlippedByteCostsOneMemberAtMost(t *testing.T) {
 func TestWhatFollowsAPowerCutIsPassedOver(t *testing.T) {
 	_, journal := busy(t, 13)
 	for _, tail := range [][]byte{make([]byte, 40000), bytes.Repeat(magic, 50), []byte("another file")} {
-		if s, read := summarize(t, slices.Concat(journal[:len(journal)-20], tail)); s.Verdict != report.Inconclusive || s.Load != 12 {
+		if s, read := summarize(t, slices.Concat(journal[:len(journal)-20], tail)); s.Verdict != result.Inconclusive || s.Load != 12 {
 			t.Errorf("%d records, %g s, %s", len(read), s.Load, s.Verdict)
 		}
-		if s, _ := summarize(t, slices.Concat(journal, tail)); s.Verdict != report.Pass {
+		if s, _ := summarize(t, slices.Concat(journal, tail)); s.Verdict != result.Pass {
 			t.Errorf("after the end: %q", s.Reasons)
 		}
 	}
@@ -96,10 +98,10 @@ func TestAbsurdRecordsAreDamage(t *testing.T) {
 		`null`, `{}`, `[`, window + `"operations":{"publish":null}}}`, window + `"seconds":1e300}}`, window + `"seconds":-1}}`,
 		window + `"warmup":{"operations":{"ping":{"failed":-1}}}}}`, `{"end":{"load_seconds":1e-320}}`,
 		window + `"delivery":{"latency_ms":{"count":9,"min":1,"mean":1,"stddev":0,"max":2,"packed":"AAAA"}}}}`,
-		strings.Repeat(" ", largestMember+1), strings.Repeat("{}\n", mostLines+1),
+		strings.Repeat(" ", maxMemberSize+1), strings.Repeat("{}\n", maxLines+1),
 	} {
 		s, _ := summarize(t, slices.Concat(journal[:at], zipped(line), journal[at:]))
-		if s.Verdict != report.Inconclusive || s.Load != 8 || !strings.Contains(s.Reasons[0], "damaged") {
+		if s.Verdict != result.Inconclusive || s.Load != 8 || !strings.Contains(s.Reasons[0], "damaged") {
 			t.Errorf("%.80s: %g s, %q", line, s.Load, s.Reasons)
 		}
 	}

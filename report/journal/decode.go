@@ -11,20 +11,21 @@ import (
 )
 
 const (
-	// ahead is how many members are decoded at once. One of more than usualMember bytes is decoded alone.
-	ahead       = 8
+	// decodeAhead is how many members are decoded at once. One of more than usualMember bytes is decoded alone.
+	decodeAhead = 8
 	usualMember = 256 << 10
 	// These bound what a member can grow to in memory. A Writer stays far below them.
-	mostLines   = 4096
-	mostPacked  = 400
-	mostObjects = 100_000
-	mostItems   = 500_000 // of arrays
+	maxLines   = 4096
+	maxPacked  = 400
+	maxObjects = 100_000
+	maxItems   = 500_000 // of arrays
 )
 
 // content is a member with its lines decoded. A nil entry could not be.
 type content struct {
 	member
-	entries []*entry
+	// entries gives each line too, unless it was decoded ahead.
+	entries iter.Seq2[*entry, []byte]
 	done    chan struct{}
 }
 
@@ -35,15 +36,18 @@ func decoded(source *members) iter.Seq[*content] {
 		for more := true; more; {
 			var m member
 			keep := 0
-			if m, more = source.next(); more {
+			m, more = source.next()
+			if more {
 				c := &content{member: m, done: make(chan struct{})}
-				if queue = append(queue, c); len(m.text) < usualMember {
-					keep = ahead
+				queue = append(queue, c)
+				if len(m.text) < usualMember {
+					keep = decodeAhead
 				}
 				go c.decode()
 			}
 			for ; len(queue) > keep; queue[0], queue = nil, queue[1:] {
-				if <-queue[0].done; !yield(queue[0]) {
+				<-queue[0].done
+				if !yield(queue[0]) {
 					return
 				}
 			}
@@ -51,24 +55,54 @@ func decoded(source *members) iter.Seq[*content] {
 	}
 }
 
+// undecoded yields the members in order. Each line is decoded when it is asked for.
+func undecoded(source *members) iter.Seq[*content] {
+	return func(yield func(*content) bool) {
+		for m, more := source.next(); more; m, more = source.next() {
+			c := &content{member: m}
+			c.split()
+			if !yield(c) {
+				return
+			}
+		}
+	}
+}
+
 func (c *content) decode() {
 	defer close(c.done)
-	if bytes.Count(c.text, []byte("\n")) > mostLines || Overgrown(c.text) {
-		c.broken = true
-		return
+	c.split()
+	var all []*entry
+	for e := range c.entries {
+		all = append(all, e)
 	}
-	for line := range bytes.Lines(c.text) {
-		e, _ := decodeLine(line)
-		c.entries = append(c.entries, e)
+	c.entries = func(yield func(*entry, []byte) bool) {
+		for _, e := range all {
+			if !yield(e, nil) {
+				return
+			}
+		}
+	}
+}
+
+func (c *content) split() {
+	if bytes.Count(c.text, []byte("\n")) > maxLines || Overgrown(c.text) {
+		c.broken, c.text = true, nil
+	}
+	c.entries = func(yield func(*entry, []byte) bool) {
+		for line := range bytes.Lines(c.text) {
+			if e, _ := decodeLine(line); !yield(e, line) {
+				return
+			}
+		}
 	}
 }
 
 // Overgrown reports whether lines of JSON hold more than a run writes, and would take a hundred times their size to decode.
 func Overgrown(text []byte) bool {
 	count := func(s string) int { return bytes.Count(text, []byte(s)) }
-	if count(`"packed"`)+count(`"coarse"`) > mostPacked {
+	if count(`"packed"`)+count(`"coarse"`) > maxPacked {
 		return true
-	} else if count("{") <= mostObjects && count(",") <= mostItems {
+	} else if count("{") <= maxObjects && count(",") <= maxItems {
 		return false
 	}
 	// Those within strings do not count: a header holds its plan, with any payload.
@@ -94,7 +128,7 @@ func Overgrown(text []byte) bool {
 			items++
 		}
 	}
-	return objects > mostObjects || items > mostItems
+	return objects > maxObjects || items > maxItems
 }
 
 func decodeLine(line []byte) (*entry, bool) {
@@ -112,14 +146,14 @@ func decodeLine(line []byte) (*entry, bool) {
 	return &e, true
 }
 
-// conveyor is the sink that hands records to another goroutine.
-type conveyor struct {
+// channelSink is the sink that hands records to another goroutine.
+type channelSink struct {
 	records chan report.Record
 	stop    chan struct{}
 }
 
 // Write implements report.Sink.
-func (c conveyor) Write(r report.Record) error {
+func (c channelSink) Write(r report.Record) error {
 	select {
 	case c.records <- r:
 		return nil
@@ -130,7 +164,7 @@ func (c conveyor) Write(r report.Record) error {
 
 // relay runs produce on a goroutine of its own, and sink on the caller's.
 func relay(sink report.Sink, produce func(report.Sink) error) error {
-	c := conveyor{make(chan report.Record, longestBlock), make(chan struct{})}
+	c := channelSink{make(chan report.Record, longestBlock), make(chan struct{})}
 	var sinkErr, produceErr error
 	go func() {
 		defer close(c.records)
@@ -140,7 +174,8 @@ func relay(sink report.Sink, produce func(report.Sink) error) error {
 		if sinkErr != nil {
 			continue
 		}
-		if sinkErr = sink.Write(r); sinkErr != nil {
+		sinkErr = sink.Write(r)
+		if sinkErr != nil {
 			close(c.stop)
 		}
 	}

@@ -6,7 +6,7 @@ import (
 )
 
 func TestOnlyWhatIsDecodedCountsAsOvergrown(t *testing.T) {
-	objects, items := strings.Repeat("{},", mostObjects+1), strings.Repeat("0,", mostItems+1)
+	objects, items := strings.Repeat("{},", maxObjects+1), strings.Repeat("0,", maxItems+1)
 	for _, c := range []struct {
 		name, text string
 		want       bool

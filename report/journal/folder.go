@@ -10,10 +10,12 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"pulsegen/report"
-	"pulsegen/report/internal/whole"
+	"pulsegen/report/internal/atomicfile"
+	"pulsegen/report/result"
 )
 
 // The files of a result folder.
@@ -29,9 +31,12 @@ type Folder struct {
 	// Dir is the folder. If it is empty, a new one is named under results.
 	Dir string
 	// Build makes the folder's other files from its journal, when that is closed. If it is nil, only the summary is made.
-	Build func(dir string) (*report.Summary, error)
+	Build func(dir string) (*result.Summary, error)
 
 	writer *Writer
+	unlock func()
+	// finish is Finish, once the header has come.
+	finish func() (*result.Summary, error)
 	tally  report.Tally // for when the journal cannot be stored
 }
 
@@ -52,7 +57,12 @@ func (f *Folder) create(h *report.Header) error {
 	}
 	file, err := (*os.File)(nil), fs.ErrExist
 	if !Holds(f.Dir) {
-		file, err = createNew(filepath.Join(f.Dir, JournalFile))
+		if f.unlock, err = Lock(f.Dir); err != nil {
+			return err
+		}
+		if file, err = createNew(filepath.Join(f.Dir, JournalFile)); err != nil {
+			f.unlock()
+		}
 	}
 	switch {
 	case errors.Is(err, fs.ErrExist):
@@ -60,7 +70,7 @@ func (f *Folder) create(h *report.Header) error {
 	case err != nil:
 		return fmt.Errorf("cannot start the journal: %w; choose another folder with --out", err)
 	}
-	f.writer = NewWriter(&newFile{File: file})
+	f.writer, f.finish = NewWriter(&newFile{File: file}), sync.OnceValues(f.build)
 	// This is only a copy of what the journal holds: if the disk is full, that will say so.
 	if copied, err := createNew(filepath.Join(f.Dir, PlanFile)); err == nil {
 		_, _ = io.WriteString(copied, h.Plan)
@@ -111,11 +121,17 @@ func createNew(path string) (*os.File, error) {
 
 // Finish closes the journal, works the summary out from it, and saves that. If
 // the disk fails, the summary is still returned, as inconclusive. It is nil if no run began.
-func (f *Folder) Finish() (*report.Summary, error) {
+// A further call gives the same answer.
+func (f *Folder) Finish() (*result.Summary, error) {
 	if f.writer == nil {
 		return nil, nil
 	}
-	var summary *report.Summary
+	return f.finish()
+}
+
+func (f *Folder) build() (*result.Summary, error) {
+	defer f.unlock()
+	var summary *result.Summary
 	err := f.writer.Close()
 	if build := f.Build; err == nil {
 		if build == nil {
@@ -125,12 +141,12 @@ func (f *Folder) Finish() (*report.Summary, error) {
 	}
 	if err != nil {
 		summary = f.tally.Summary()
-		summary.Verdict, summary.Reasons = report.Inconclusive, append(summary.Reasons, "the result could not be stored")
+		summary.MarkUnstored()
 	}
 	return summary, err
 }
 
-func buildSummary(dir string) (*report.Summary, error) {
+func buildSummary(dir string) (*result.Summary, error) {
 	s, err := Summarize(dir)
 	if err == nil {
 		err = saveSummary(dir, s)
@@ -139,7 +155,7 @@ func buildSummary(dir string) (*report.Summary, error) {
 }
 
 // Summarize works the summary out from the journal in dir.
-func Summarize(dir string) (*report.Summary, error) {
+func Summarize(dir string) (*result.Summary, error) {
 	tally, err := readTally(dir)
 	if err != nil {
 		return nil, err
@@ -153,7 +169,13 @@ func readTally(dir string) (*report.Tally, error) {
 }
 
 // ReadDir gives the records of the journal in dir to sink.
-func ReadDir(dir string, sink report.Sink) error {
+func ReadDir(dir string, sink report.Sink) error { return readDir(dir, sink, false) }
+
+// ReadDirInStep is ReadDir for one of many journals that are read side by side.
+// It decodes a record only when sink has taken the one before, which is slower, and takes far less memory.
+func ReadDirInStep(dir string, sink report.Sink) error { return readDir(dir, sink, true) }
+
+func readDir(dir string, sink report.Sink, inStep bool) error {
 	path := filepath.Join(dir, JournalFile)
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() { // a device or a pipe may never end
 		return fmt.Errorf("%s is not a file; give a folder that pulsegen run made", JournalFile)
@@ -163,11 +185,11 @@ func ReadDir(dir string, sink report.Sink) error {
 		return err
 	}
 	defer file.Close()
-	return Read(file, sink)
+	return read(file, sink, inStep)
 }
 
 // EncodeSummary writes s as summary.json holds it.
-func EncodeSummary(w io.Writer, s *report.Summary) error { return encodeJSON(w, s) }
+func EncodeSummary(w io.Writer, s *result.Summary) error { return encodeJSON(w, s) }
 
 func encodeJSON(w io.Writer, value any) error {
 	encoder := json.NewEncoder(w)
@@ -176,7 +198,7 @@ func encodeJSON(w io.Writer, value any) error {
 	return encoder.Encode(value)
 }
 
-func saveSummary(dir string, s *report.Summary) error {
+func saveSummary(dir string, s *result.Summary) error {
 	if err := saveJSON(filepath.Join(dir, SummaryFile), s); err != nil {
 		return fmt.Errorf("cannot write the summary: %w; the journal beside it is whole", err)
 	}
@@ -184,5 +206,5 @@ func saveSummary(dir string, s *report.Summary) error {
 }
 
 func saveJSON(path string, value any) error {
-	return whole.Save(path, func(w io.Writer) error { return encodeJSON(w, value) })
+	return atomicfile.Save(path, func(w io.Writer) error { return encodeJSON(w, value) })
 }

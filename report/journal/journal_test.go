@@ -15,6 +15,9 @@ import (
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // disk is a File that can be slow, or full.
@@ -44,11 +47,11 @@ func (r *records) Write(record report.Record) error {
 }
 
 func run(windows int) records {
-	all := records{{Header: &report.Header{Format: Format, Plan: "# plan\n", Run: report.Run{Name: "n", ID: "i", ScaleTime: 1, ScaleLoad: 1}}}}
+	all := records{{Header: &report.Header{Format: Format, Plan: "# plan\n", Run: record.Run{Name: "n", ID: "i", ScaleTime: 1, ScaleLoad: 1}}}}
 	for i := range windows {
-		all = append(all, report.Record{Window: &report.Window{Length: 1, Phase: report.Load, Clients: report.Clients{Peak: int64(i)}}})
+		all = append(all, report.Record{Window: &record.Window{Length: 1, Phase: record.Load, Clients: record.Clients{Peak: int64(i)}}})
 	}
-	return append(all, report.Record{End: &report.End{Load: report.Seconds(windows)}})
+	return append(all, report.Record{End: &record.End{Load: units.Seconds(windows)}})
 }
 
 // store writes a record a second, in virtual time, until that fails.
@@ -58,7 +61,8 @@ func store(t *testing.T, d *disk, all records) (err error) {
 		w := NewWriter(d)
 		for i := 0; i < len(all) && err == nil; i++ {
 			before := time.Now()
-			if err = w.Write(all[i]); time.Since(before) > 0 {
+			err = w.Write(all[i])
+			if time.Since(before) > 0 {
 				t.Error("the disk held a write up")
 			}
 			time.Sleep(time.Second)
@@ -124,7 +128,7 @@ func TestAResultIsNeverOverwritten(t *testing.T) {
 		}
 	}
 	refused()
-	if s, err := first.Finish(); err != nil || s.Verdict != report.Pass {
+	if s, err := first.Finish(); err != nil || s.Verdict != result.Pass {
 		t.Fatalf("%+v, %v", s, err)
 	}
 	_ = os.Remove(filepath.Join(dir, JournalFile))
@@ -140,7 +144,7 @@ func TestAResultThatCannotBeStoredIsShownAsInconclusive(t *testing.T) {
 		_ = f.Write(r)
 	}
 	_ = os.Mkdir(filepath.Join(f.Dir, SummaryFile+".part"), 0o755)
-	if s, err := f.Finish(); err == nil || s.Verdict != report.Inconclusive || s.Clients.Peak != 1 {
+	if s, err := f.Finish(); err == nil || s.Verdict != result.Inconclusive || s.Clients.Peak != 1 {
 		t.Errorf("%+v, %v", s, err)
 	}
 }
@@ -175,12 +179,13 @@ func TestAResultOfEachFormatStillGivesItsSummary(t *testing.T) {
 	}
 }
 
-func coversStored(t *testing.T, dir string, s *report.Summary) {
+func coversStored(t *testing.T, dir string, s *result.Summary) {
 	t.Helper()
 	stored, err := os.ReadFile(filepath.Join(dir, SummaryFile))
 	var fresh bytes.Buffer
 	var got, want any
-	if err = errors.Join(err, EncodeSummary(&fresh, s), json.Unmarshal(stored, &want), json.Unmarshal(fresh.Bytes(), &got)); err != nil || !covers(got, want) {
+	err = errors.Join(err, EncodeSummary(&fresh, s), json.Unmarshal(stored, &want), json.Unmarshal(fresh.Bytes(), &got))
+	if err != nil || !covers(got, want) {
 		t.Errorf("%v:\n%s", err, &fresh)
 	}
 }

@@ -9,8 +9,8 @@ import (
 	"syscall"
 )
 
-// largestMember is far more text than a Writer puts in one.
-const largestMember = 8 << 20
+// maxMemberSize is far more text than a Writer puts in one.
+const maxMemberSize = 8 << 20
 
 // magic starts each member: gzip, deflated, with no optional fields.
 var magic = []byte{0x1f, 0x8b, 8, 0}
@@ -46,7 +46,7 @@ func newMembers(file io.ReaderAt) *members {
 func (m *members) Read(p []byte) (int, error) {
 	n, err := m.file.ReadAt(p, m.read)
 	m.read += int64(n)
-	if errors.Is(err, syscall.EIO) && n == 0 && m.unreadable < mostUnreadable {
+	if errors.Is(err, syscall.EIO) && n == 0 && m.unreadable < maxUnreadable {
 		// A bad sector is damage like any other.
 		n = min(len(p), int(sector-m.read%sector))
 		clear(p[:n])
@@ -74,9 +74,9 @@ func (m *members) next() (member, bool) {
 	err := m.zip.Reset(m.buffer)
 	if err == nil {
 		m.zip.Multistream(false)
-		_, err = m.text.ReadFrom(io.LimitReader(&m.zip, largestMember))
+		_, err = m.text.ReadFrom(io.LimitReader(&m.zip, maxMemberSize))
 	}
-	if err == nil && m.text.Len() < largestMember {
+	if err == nil && m.text.Len() < maxMemberSize {
 		found.text = bytes.Clone(m.text.Bytes())
 		return found, true
 	}
@@ -104,6 +104,6 @@ func (m *members) findMagic() {
 }
 
 const (
-	sector         = 512
-	mostUnreadable = 4096 // sectors; beyond that the disk is gone
+	sector        = 512
+	maxUnreadable = 4096 // sectors; beyond that the disk is gone
 )

@@ -7,8 +7,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // Read gives the records of a journal to sink, the header first. No record is
@@ -25,6 +28,10 @@ func Read(journal io.Reader, sink report.Sink) error {
 		}
 		file = bytes.NewReader(all)
 	}
+	return read(file, sink, false)
+}
+
+func read(file io.ReaderAt, sink report.Sink, inStep bool) error {
 	header, err := findHeader(file)
 	if header == nil {
 		return err
@@ -32,12 +39,15 @@ func Read(journal io.Reader, sink report.Sink) error {
 	if err := sink.Write(report.Record{Header: header}); err != nil {
 		return err
 	}
-	return relay(sink, func(sink report.Sink) error { return readRest(file, sink) })
+	if inStep {
+		return readRest(file, sink, undecoded)
+	}
+	return relay(sink, func(sink report.Sink) error { return readRest(file, sink, decoded) })
 }
 
-func readRest(file io.ReaderAt, sink report.Sink) error {
+func readRest(file io.ReaderAt, sink report.Sink, contents func(*members) iter.Seq[*content]) error {
 	source, out := newMembers(file), sequence{sink: refiner{sink: sink}}
-	for m := range decoded(source) {
+	for m := range contents(source) {
 		if err := out.add(m); err != nil {
 			return err
 		}
@@ -48,18 +58,19 @@ func readRest(file io.ReaderAt, sink report.Sink) error {
 	if err := out.sink.release(nil); err != nil || out.cut {
 		return err
 	}
-	return out.tellDamage()
+	return out.reportDamage()
 }
 
 // findHeader returns the header or its first copy. It returns nothing for a journal that was cut within its header.
 func findHeader(file io.ReaderAt) (*report.Header, error) {
 	source := newMembers(file)
-	var seen, cut, whole int
+	var seen, cut, intact int
 	for m, more := source.next(); more; m, more = source.next() {
-		if seen++; m.cut {
+		seen++
+		if m.cut {
 			cut++
 		} else if !m.broken {
-			whole++
+			intact++
 		}
 		line, _, _ := bytes.Cut(m.text, []byte("\n"))
 		// The version is read alone, since nothing else of a newer format need make sense.
@@ -86,7 +97,7 @@ func findHeader(file io.ReaderAt) (*report.Header, error) {
 		return nil, errors.New("the journal is empty: the run ended before anything was stored; run it again")
 	case seen == cut:
 		return nil, nil
-	case whole > 0:
+	case intact > 0:
 		return nil, errors.New("the journal has no header that can be read: it is damaged, or is not pulsegen's; zcat shows what it holds")
 	}
 	return nil, errors.New("the file is not a journal, or is damaged throughout; give a folder that pulsegen run made")
@@ -95,7 +106,7 @@ func findHeader(file io.ReaderAt) (*report.Header, error) {
 // sequence passes on what follows the header, and makes one Damage of all that is lost between two records.
 type sequence struct {
 	sink       refiner
-	damage     *report.Damage
+	damage     *record.Damage
 	cut, ended bool
 }
 
@@ -103,16 +114,16 @@ func (s *sequence) add(m *content) error {
 	if m.broken {
 		s.lose(m.offset, m.cut)
 	}
-	for _, e := range m.entries {
+	for e, line := range m.entries {
 		switch {
 		case s.ended:
 		case e == nil:
 			s.lose(m.offset, false)
 		case e.Window != nil || e.End != nil:
-			if err := s.tellDamage(); err != nil {
+			if err := s.reportDamage(); err != nil {
 				return err
 			}
-			if err := s.sink.Write(e.Record); err != nil {
+			if err := s.sink.take(e.Record, line); err != nil {
 				return err
 			}
 			s.ended = e.End != nil
@@ -127,14 +138,15 @@ func (s *sequence) add(m *content) error {
 
 func (s *sequence) lose(offset int64, cut bool) {
 	if s.damage == nil && !s.ended {
-		s.damage, s.cut = &report.Damage{Offset: report.Bytes(offset)}, cut
+		s.damage, s.cut = &record.Damage{Offset: units.Bytes(offset)}, cut
 	}
 }
 
-func (s *sequence) tellDamage() error {
+func (s *sequence) reportDamage() error {
 	damage := s.damage
-	if s.damage, s.cut = nil, false; damage == nil {
+	s.damage, s.cut = nil, false
+	if damage == nil {
 		return nil
 	}
-	return s.sink.Write(report.Record{Damage: damage})
+	return s.sink.take(report.Record{Damage: damage}, nil)
 }

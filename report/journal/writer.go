@@ -98,7 +98,8 @@ func (w *Writer) Close() error {
 func (w *Writer) run() {
 	defer close(w.done)
 	var member bytes.Buffer
-	zip := gzip.NewWriter(&member)
+	// The other levels fill 640 KiB of tables for each member.
+	zip, _ := gzip.NewWriterLevel(&member, gzip.BestSpeed) // it fails only for an unknown level
 	for open := true; open; {
 		_, open = <-w.wake
 		w.mu.Lock()
@@ -144,7 +145,8 @@ func (w *Writer) store(records []report.Record, zip *gzip.Writer, member *bytes.
 // entries returns the lines of the next member.
 func (w *Writer) entries(records []report.Record) (lines []entry) {
 	// The later copies lie beyond a bad block at the start of the file.
-	if w.members++; w.header != nil && slices.Contains([]int{2, 16, 256}, w.members) {
+	w.members++
+	if w.header != nil && slices.Contains([]int{2, 16, 256}, w.members) {
 		lines = append(lines, entry{Copy: w.header})
 	}
 	for _, r := range records {

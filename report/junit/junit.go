@@ -1,6 +1,6 @@
 // Package junit writes test results as the JUnit XML that Jenkins and GitLab read.
 //
-// It does without encoding/xml, whose reflection and tables every run would carry.
+// It does without encoding/xml, whose Marshal would put a case's output on one line, with &#xA; for each break.
 package junit
 
 import (
@@ -57,19 +57,27 @@ func Write(w io.Writer, name string, suites ...Suite) error {
 	return err
 }
 
+// totals returns the attributes that testsuites and testsuite share. Jenkins's xUnit schema allows skipped only on the latter.
 func totals(suites ...Suite) string {
-	tests, counts, elapsed := 0, map[Outcome]int{}, time.Duration(0)
+	tests, failures, errors, elapsed := 0, 0, 0, time.Duration(0)
 	for _, s := range suites {
 		tests, elapsed = tests+len(s.Cases), elapsed+s.Time
-		for _, c := range s.Cases {
-			counts[c.Outcome]++
+		failures, errors = failures+s.count(Failure), errors+s.count(Error)
+	}
+	return fmt.Sprintf(`tests="%d" failures="%d" errors="%d" time="%.3f"`, tests, failures, errors, elapsed.Seconds())
+}
+
+func (s Suite) count(outcome Outcome) (n int) {
+	for _, c := range s.Cases {
+		if c.Outcome == outcome {
+			n++
 		}
 	}
-	return fmt.Sprintf(`tests="%d" failures="%d" errors="%d" skipped="%d" time="%.3f"`, tests, counts[Failure], counts[Error], counts[Skipped], elapsed.Seconds())
+	return n
 }
 
 func (s Suite) write(b *strings.Builder) {
-	fmt.Fprintf(b, `  <testsuite name="%s" %s`, escape(s.Name), totals(s))
+	fmt.Fprintf(b, `  <testsuite name="%s" %s skipped="%d"`, escape(s.Name), totals(s), s.count(Skipped))
 	if !s.Started.IsZero() {
 		fmt.Fprintf(b, ` timestamp="%s"`, s.Started.UTC().Format("2006-01-02T15:04:05"))
 	}

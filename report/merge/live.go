@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // Live joins records as they arrive. It gives its sink a header and windows, but no end.
@@ -20,11 +21,11 @@ type Live struct {
 
 type source struct {
 	header      *report.Header
-	queue       []*report.Window
+	queue       []*record.Window
 	ended, away bool
 }
 
-// NewLive returns a Live for so many shares and monitors.
+// NewLive returns a Live for so many shards and monitors.
 func NewLive(sources int, sink report.Sink) *Live {
 	return &Live{sink: sink, sources: make([]source, sources)}
 }
@@ -51,12 +52,15 @@ func (l *Live) SetAway(source int, away bool) error {
 	return l.flush()
 }
 
-// Complete reports whether the windows so far have held those of every share.
+// Lacks reports whether no window of a source is waiting. Whoever writes only to such sources keeps a Live small.
+func (l *Live) Lacks(source int) bool { return len(l.sources[source].queue) == 0 }
+
+// Complete reports whether the windows so far have held those of every shard.
 func (l *Live) Complete() bool { return !l.leftOut }
 
-func second(w *report.Window) time.Time { return w.Start.Truncate(time.Second) }
+func second(w *record.Window) time.Time { return w.Start.Truncate(time.Second) }
 
-func (s *source) share() bool { return s.header != nil && !s.header.Run.Monitor }
+func (s *source) isShard() bool { return s.header != nil && !s.header.Run.Monitor }
 
 // awaited returns the first source that must speak before there can be another window, or -1.
 func (l *Live) awaited() int {
@@ -73,23 +77,24 @@ func (l *Live) flush() error {
 				return nil
 			}
 		}
-		whole := wholeHeader(headers)
-		if l.begun = whole != nil; !l.begun {
+		joined := joinHeaders(headers)
+		l.begun = joined != nil
+		if !l.begun {
 			return nil
 		}
-		if err := l.sink.Write(report.Record{Header: whole}); err != nil {
+		if err := l.sink.Write(report.Record{Header: joined}); err != nil {
 			return err
 		}
 	}
 	for l.awaited() < 0 {
-		shares, watchers, more := l.next()
+		shards, monitors, more := l.next()
 		if !more {
 			break
 		}
-		if len(shares) == 0 {
+		if len(shards) == 0 {
 			continue // a monitor was there before the run, or after it
 		}
-		if err := l.sink.Write(report.Record{Window: joinWindows(shares, watchers)}); err != nil {
+		if err := l.sink.Write(report.Record{Window: joinWindows(shards, monitors)}); err != nil {
 			return err
 		}
 	}
@@ -97,7 +102,7 @@ func (l *Live) flush() error {
 }
 
 // next takes the windows of the earliest second.
-func (l *Live) next() (shares, watchers []*report.Window, more bool) {
+func (l *Live) next() (shards, monitors []*record.Window, more bool) {
 	var earliest time.Time
 	for i := range l.sources {
 		if queue := l.sources[i].queue; len(queue) > 0 && (!more || second(queue[0]).Before(earliest)) {
@@ -106,15 +111,15 @@ func (l *Live) next() (shares, watchers []*report.Window, more bool) {
 	}
 	for i := 0; more && i < len(l.sources); i++ {
 		s := &l.sources[i]
-		l.done, l.leftOut = earliest, l.leftOut || len(s.queue) == 0 && !s.ended && (s.header == nil || s.share())
+		l.done, l.leftOut = earliest, l.leftOut || len(s.queue) == 0 && !s.ended && (s.header == nil || s.isShard())
 		for len(s.queue) > 0 && !second(s.queue[0]).After(earliest) {
-			if s.share() {
-				shares = append(shares, s.queue[0])
+			if s.isShard() {
+				shards = append(shards, s.queue[0])
 			} else {
-				watchers = append(watchers, s.queue[0])
+				monitors = append(monitors, s.queue[0])
 			}
 			s.queue[0], s.queue = nil, s.queue[1:]
 		}
 	}
-	return shares, watchers, more
+	return shards, monitors, more
 }

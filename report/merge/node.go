@@ -8,11 +8,14 @@ import (
 	"io/fs"
 	"iter"
 	"reflect"
+	"slices"
 	"strings"
 	"time"
 
 	"pulsegen/report"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // node is one result folder, as it is read.
@@ -24,7 +27,7 @@ type node struct {
 	err    error
 
 	tally           report.Tally
-	end             *report.End
+	end             *record.End
 	damaged         bool
 	sends, receives bool
 	until           time.Time
@@ -37,7 +40,7 @@ func (f sinkFunc) Write(r report.Record) error { return f(r) }
 func openNode(dir string) (*node, error) {
 	n := &node{dir: dir}
 	n.next, n.stop = iter.Pull(func(yield func(report.Record) bool) {
-		n.err = journal.ReadDir(dir, sinkFunc(func(r report.Record) error {
+		n.err = journal.ReadDirInStep(dir, sinkFunc(func(r report.Record) error {
 			if !yield(r) {
 				return io.ErrClosedPipe
 			}
@@ -45,9 +48,10 @@ func openNode(dir string) (*node, error) {
 		}))
 	})
 	first, _ := n.next()
-	switch n.header = first.Header; {
+	n.header = first.Header
+	switch {
 	case errors.Is(n.err, fs.ErrNotExist):
-		return nil, fmt.Errorf("%s has no %s; give the result folder of each share, and of any monitor", dir, journal.JournalFile)
+		return nil, fmt.Errorf("%s has no %s; give the result folder of each shard, and of any monitor", dir, journal.JournalFile)
 	case n.err != nil:
 		return nil, fmt.Errorf("%s: %w", dir, n.err)
 	case n.header == nil:
@@ -58,7 +62,7 @@ func openNode(dir string) (*node, error) {
 	return n, n.tally.Write(report.Record{Header: &own})
 }
 
-func (n *node) see(r report.Record) error {
+func (n *node) observe(r report.Record) error {
 	n.end, n.damaged = cmp.Or(r.End, n.end), n.damaged || r.Damage != nil
 	if w := r.Window; w != nil {
 		n.sends, n.receives = n.sends || w.Delivery.Expected > 0, n.receives || w.Delivery.Received > 0
@@ -72,24 +76,25 @@ func (n *node) name() string {
 	if run.Node != "" || run.Shard == nil {
 		return cmp.Or(run.Node, run.Machine.Name, n.dir)
 	}
-	return strings.TrimSuffix(fmt.Sprintf("share %d on %s", run.Shard.Index, run.Machine.Name), " on ")
+	return strings.TrimSuffix(fmt.Sprintf("shard %d on %s", run.Shard.Index, run.Machine.Name), " on ")
 }
 
-// shard takes a run that is no share as the only one.
-func (n *node) shard() report.Shard {
-	return *cmp.Or(n.header.Run.Shard, &report.Shard{Of: 1, Clients: n.header.Run.Clients})
+// shard takes a run that is no shard as the only one.
+func (n *node) shard() record.Shard {
+	return *cmp.Or(n.header.Run.Shard, &record.Shard{Of: 1, Clients: n.header.Run.Clients})
 }
 
-// differs names what shows that two folders are not shares of one run, or returns "".
+// differs names what shows that two folders are not shards of one run, or returns "".
 func (n *node) differs(other *node) string {
 	a, b := &n.header.Run, &other.header.Run
 	for _, c := range []struct {
 		what string
 		a, b any
 	}{
-		{"run_id", a.ID, b.ID}, {"start_at", n.shard().Start.UnixNano(), other.shard().Start.UnixNano()}, {"number of shares", n.shard().Of, other.shard().Of},
+		{"run_id", a.ID, b.ID}, {"start_at", n.shard().Start.UnixNano(), other.shard().Start.UnixNano()}, {"number of shards", n.shard().Of, other.shard().Of},
 		{"duration", a.Duration, b.Duration}, {"warmup", a.WarmUp, b.WarmUp}, {"timeout", a.Timeout, b.Timeout},
-		{"groups", a.Groups, b.Groups}, {"thresholds", n.header.Thresholds, other.header.Thresholds},
+		{"groups", a.Groups, b.Groups}, {"clients", n.shard().Clients, other.shard().Clients}, {"rates", n.shard().Rates, other.shard().Rates},
+		{"thresholds", n.header.Thresholds, other.header.Thresholds},
 	} {
 		if !reflect.DeepEqual(c.a, c.b) {
 			return c.what
@@ -98,21 +103,42 @@ func (n *node) differs(other *node) string {
 	return ""
 }
 
-func (n *node) outcome() report.Node {
+func (n *node) outcome() record.Node {
 	s := n.tally.Summary()
-	out := report.Node{
+	out := record.Node{
 		Name: n.name(), Clients: s.Run.Clients, Machine: s.Run.Machine, Clock: s.Clock,
-		CPU: s.Generator.CPU, PeakRSS: s.Generator.PeakRSS, Busy: s.Generator.Busy,
+		CPU: s.Generator.CPU, PeakRSS: s.Generator.PeakRSS, PeakPrivate: s.Generator.PeakPrivate, Busy: s.Generator.Busy,
 	}
 	if s.Run.Monitor {
 		return out // if it missed anything, the thresholds that need it are not measured
 	}
-	if out.Shard = new(n.shard().Index); n.end == nil && n.until.IsZero() {
+	out.Shard = new(n.shard().Index)
+	switch {
+	case n.end == nil && n.until.IsZero():
 		out.Problem = "it stopped before its first window"
-	} else if n.end == nil {
+	case n.end == nil:
 		out.Problem = "it stopped at " + n.until.UTC().Format(time.RFC3339) + " without ending its run, and its records are kept up to there"
-	} else if s.Verdict == report.Inconclusive {
+	case s.Verdict == result.Inconclusive:
 		out.Problem = strings.Join(s.Reasons, "; ")
 	}
 	return out
+}
+
+// unlike warns of what shards of one run may differ in, but mostly do by a slip.
+func unlike(shards []*node) (warnings []string) {
+	for _, c := range []struct {
+		what, remedy string
+		of           func(*record.Run) string
+	}{
+		{"ran against different targets", "unless those are one server or cluster, the sum describes none of them", func(r *record.Run) string {
+			return cmp.Or(strings.Join(r.Targets, " and "), r.Target)
+		}},
+		{"were run by different versions of pulsegen", "they may not count alike", func(r *record.Run) string { return r.Version }},
+	} {
+		first := c.of(&shards[0].header.Run)
+		if i := slices.IndexFunc(shards, func(n *node) bool { return c.of(&n.header.Run) != first }); i >= 0 {
+			warnings = append(warnings, fmt.Sprintf("the shards %s (%s: %s; %s: %s): %s", c.what, shards[0].name(), first, shards[i].name(), c.of(&shards[i].header.Run), c.remedy))
+		}
+	}
+	return warnings
 }

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"testing"
 
-	"pulsegen/report"
+	"pulsegen/report/result"
 )
 
 func TestPointsWithOneFindingShareAReason(t *testing.T) {
@@ -17,7 +17,7 @@ func TestPointsWithOneFindingShareAReason(t *testing.T) {
 		"broker, with 10 clients and 2 ms: it is worse than predicted",
 		"broker, at 4 of 6 points: most clients are undecided, or they disagree; raise --max-samples",
 	}
-	if r.Verdict != report.Fail || !slices.Equal(r.Reasons, want) {
+	if r.Verdict != result.Fail || !slices.Equal(r.Reasons, want) {
 		t.Errorf("%s: %q", r.Verdict, r.Reasons)
 	}
 }

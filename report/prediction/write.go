@@ -10,10 +10,10 @@ import (
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/internal/atomicfile"
 	"pulsegen/report/internal/chart"
 	"pulsegen/report/internal/sheet"
-	"pulsegen/report/internal/whole"
+	"pulsegen/report/units"
 )
 
 // The files that Save writes.
@@ -27,7 +27,7 @@ func Save(dir string, r *Report) error {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return err
 	}
-	if err := whole.Save(filepath.Join(dir, JSONFile), func(w io.Writer) error {
+	if err := atomicfile.Save(filepath.Join(dir, JSONFile), func(w io.Writer) error {
 		encoder := json.NewEncoder(w)
 		encoder.SetIndent("", "  ")
 		return encoder.Encode(r)
@@ -35,7 +35,7 @@ func Save(dir string, r *Report) error {
 		return err
 	}
 	page := sheet.Sheet{Title: "Latency by statistical model checking", Blocks: append([]sheet.Block{r.verdict(), sheet.Warnings(r.Warnings)}, r.sections()...)}
-	return whole.Save(filepath.Join(dir, PageFile), func(w io.Writer) error { _, err := io.WriteString(w, page.HTML()); return err })
+	return atomicfile.Save(filepath.Join(dir, PageFile), func(w io.Writer) error { _, err := io.WriteString(w, page.HTML()); return err })
 }
 
 // WriteText writes a report for a terminal.
@@ -66,9 +66,9 @@ func (r *Report) sections() (blocks []sheet.Block) {
 
 func (c *Recording) facts() (f sheet.Facts) {
 	f.Add("Broker", c.Target)
-	f.Add("Messages", fmt.Sprintf("%s in %d test cases, over %.0f s; %s failed", report.Thousands(c.Messages), c.Cases, c.Length, report.Thousands(c.Failed.Total())))
+	f.Add("Messages", fmt.Sprintf("%s in %d test cases, over %.0f s; %s failed", units.Thousands(c.Messages), c.Cases, c.Length, units.Thousands(c.Failed.Total())))
 	f.Add("Deliveries", fmt.Sprintf("%s made, %s missing, %s unexpected, %s duplicated",
-		report.Thousands(c.Delivered), report.Thousands(c.Missing), report.Thousands(c.Unexpected), report.Thousands(c.Duplicated)))
+		units.Thousands(c.Delivered), units.Thousands(c.Missing), units.Thousands(c.Unexpected), units.Thousands(c.Duplicated)))
 	return f
 }
 
@@ -87,7 +87,8 @@ func (g *Regression) blocks() []sheet.Block {
 	for _, name := range g.Terms {
 		c, chance, stars := g.Coefficients[name], "-", ""
 		if c.P != nil {
-			if chance = fmt.Sprintf("%.3g", *c.P); *c.P < 2e-16 {
+			chance = fmt.Sprintf("%.3g", *c.P)
+			if *c.P < 2e-16 {
 				chance = "< 2e-16"
 			}
 			for _, level := range []Probability{0.05, 0.01, 0.001} {
@@ -100,7 +101,7 @@ func (g *Regression) blocks() []sheet.Block {
 	}
 	var f sheet.Facts
 	f.Add("Method", g.Method)
-	f.Add("Rows", fmt.Sprintf("%s used; left out: %s that failed, %s as outliers", report.Thousands(int64(g.Rows)), report.Thousands(int64(g.Failed)), report.Thousands(int64(g.Trimmed))))
+	f.Add("Rows", fmt.Sprintf("%s used; left out: %s that failed, %s as outliers", units.Thousands(int64(g.Rows)), units.Thousands(int64(g.Failed)), units.Thousands(int64(g.Trimmed))))
 	f.Add("R²", fmt.Sprintf("%.4f, adjusted %.4f; residual standard error %.4g ms", g.R2, g.AdjustedR2, float64(g.ResidualError)))
 	return []sheet.Block{pairs, terms, f}
 }
@@ -112,20 +113,21 @@ func known(format string, value *float64) string {
 	return fmt.Sprintf(format, *value)
 }
 
-func inMilliseconds(t report.Milliseconds) string {
+func inMilliseconds(t units.Milliseconds) string {
 	return strconv.FormatFloat(float64(t), 'f', -1, 64) + " ms"
 }
 
 // blocks has a row for each number of clients, and a column and a line for each threshold.
 func (g *Grid) blocks(profile string) []sheet.Block {
 	table := sheet.Table{Rows: [][]string{{"Clients"}}}
-	figure := &chart.Chart{Title: "Predicted probability", Size: chart.Full, X: chart.Axis{Label: "clients", Scale: chart.Whole}, Y: chart.Axis{From: 0, To: 1}}
+	figure := &chart.Chart{Title: "Predicted probability", Size: chart.Full, X: chart.Axis{Label: "clients", Scale: chart.Integer}, Y: chart.Axis{From: 0, To: 1}}
 	for i, p := range g.Points {
 		if i == 0 || p.Clients != g.Points[i-1].Clients {
 			table.Add(strconv.Itoa(p.Clients) + map[bool]string{true: "*"}[p.Extrapolated])
 		}
 		name, row := inMilliseconds(p.Threshold), &table.Rows[len(table.Rows)-1]
-		if *row = append(*row, fmt.Sprintf("%.3f", p.Probability)); !slices.Contains(table.Rows[0], name) {
+		*row = append(*row, fmt.Sprintf("%.3f", p.Probability))
+		if !slices.Contains(table.Rows[0], name) {
 			table.Rows[0] = append(table.Rows[0], name)
 			figure.Lines = append(figure.Lines, chart.Line{Name: name, Colour: chart.Nth(len(figure.Lines)), Style: chart.Marked})
 		}
@@ -134,7 +136,7 @@ func (g *Grid) blocks(profile string) []sheet.Block {
 	}
 	lead := fmt.Sprintf("The probability that all %d messages of a client stay under a threshold, with the profile %s", g.Messages, profile)
 	method := fmt.Sprintf("By %s (method %s), from %s samples each: within %g of the model's own, with %g %% confidence",
-		g.Model, g.Method, report.Thousands(int64(g.Samples)), g.Epsilon, 100-100*g.Delta)
+		g.Model, g.Method, units.Thousands(int64(g.Samples)), g.Epsilon, 100-100*g.Delta)
 	if slices.ContainsFunc(g.Points, func(p Point) bool { return p.Extrapolated }) {
 		method += "; * is beyond the range of the log"
 	}
@@ -164,19 +166,23 @@ func (r *Report) verification() (blocks []sheet.Block) {
 	for i, row := range table.Rows {
 		table.Rows[i] = append(row, make([]string, len(table.Rows[0])-len(row))...)
 	}
-	return append(blocks, table, sheet.Note("H1 is the prediction, and H0 is 0.1 less. Each client makes a test of its own; Samples is their mean. Measured is the share of all sessions that stayed under the threshold."))
+	return append(blocks, table, sheet.Note("H1 is the prediction, and H0 is 0.1 less. Each client makes a test of its own, until most agree; Samples is their mean. Measured is the share of all sessions that stayed under the threshold."))
 }
 
 func (c *Check) result() string {
 	switch {
 	case c.H1 == 0:
 		return "-"
+	case c.finding() == tooLow:
+		return "above H1"
 	case c.ForH1 == c.Clients:
 		return "H1"
 	case c.ForH0 == c.Clients:
 		return "H0"
 	case c.Undecided == c.Clients:
 		return "undecided"
+	case c.Undecided > 0 && c.ForH0 > c.ForH1:
+		return fmt.Sprintf("%d %% H0, %d undecided", 100*c.ForH0/c.Clients, c.Undecided)
 	case c.Undecided > 0:
 		return fmt.Sprintf("%d %% H1, %d undecided", 100*c.ForH1/c.Clients, c.Undecided)
 	}

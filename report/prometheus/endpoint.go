@@ -1,20 +1,19 @@
 // Package prometheus serves the records of a run as metrics, in Prometheus's text format.
-//
-// It answers HTTP itself, since nothing else in the binary needs net/http's server.
 package prometheus
 
 import (
-	"bufio"
 	"cmp"
-	"context"
 	"fmt"
 	"io"
+	"log"
 	"net"
+	"net/http"
 	"net/netip"
 	"strconv"
-	"strings"
 	"sync"
 	"time"
+
+	"golang.org/x/net/netutil"
 
 	"pulsegen/report"
 )
@@ -23,13 +22,13 @@ import (
 const (
 	maxConnections = 4
 	maxRequest     = 16 << 10
-	patience       = 5 * time.Second // for a request and its answer
+	requestTimeout = 5 * time.Second // for a request, and for its answer
 )
 
 // Endpoint is a report.Sink that serves /metrics. Its counters go on from one run to the next.
 type Endpoint struct {
 	listener net.Listener
-	stop     context.CancelFunc
+	server   *http.Server
 	serving  sync.WaitGroup
 
 	mutex sync.Mutex // never held while a socket is used
@@ -46,11 +45,14 @@ func Listen(address string) (*Endpoint, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot serve metrics: %w; give --prometheus a free port on an address of this machine", err)
 	}
-	ctx, stop := context.WithCancel(context.Background())
-	e := &Endpoint{listener: listener, stop: stop}
-	for range maxConnections {
-		e.serving.Go(func() { e.serve(ctx) })
+	e := &Endpoint{listener: listener}
+	e.server = &http.Server{
+		Handler: http.HandlerFunc(e.answer), DisableGeneralOptionsHandler: true,
+		ReadTimeout: requestTimeout, WriteTimeout: requestTimeout, MaxHeaderBytes: maxRequest,
+		ErrorLog: log.New(io.Discard, "", 0), // the run may have taken every descriptor, and Serve tries again
 	}
+	e.server.SetKeepAlivesEnabled(false) // or idle scrapers would hold the few connections
+	e.serving.Go(func() { _ = e.server.Serve(netutil.LimitListener(listener, maxConnections)) })
 	return e, nil
 }
 
@@ -82,63 +84,23 @@ func (e *Endpoint) Write(r report.Record) error {
 
 // Close stops serving, and drops the scrapers that are still there.
 func (e *Endpoint) Close() error {
-	e.stop()
 	defer e.serving.Wait()
-	return e.listener.Close()
+	return e.server.Close()
 }
 
-func (e *Endpoint) serve(ctx context.Context) {
-	for ctx.Err() == nil {
-		if conn, err := e.listener.Accept(); err == nil {
-			e.answer(ctx, conn)
-			continue
-		}
-		select { // the run may have taken every descriptor
-		case <-ctx.Done():
-		case <-time.After(100 * time.Millisecond):
-		}
-	}
-}
-
-func (e *Endpoint) answer(ctx context.Context, conn net.Conn) {
-	defer conn.Close()
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-
-	method, path, complete := readRequest(conn)
-	status, body := "200 OK", []byte("Use GET /metrics\n")
+func (e *Endpoint) answer(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Allow", "GET, HEAD")
 	switch {
-	case !complete:
-		status = "400 Bad Request"
-	case path != "/metrics":
-		status = "404 Not Found"
-	case method != "GET" && method != "HEAD":
-		status = "405 Method Not Allowed"
+	case r.URL.Path != "/metrics":
+		http.Error(w, "Use GET /metrics", http.StatusNotFound)
+	case r.Method != http.MethodGet && r.Method != http.MethodHead:
+		http.Error(w, "Use GET /metrics", http.StatusMethodNotAllowed)
 	default:
 		e.mutex.Lock()
-		body = e.state.text()
+		body := e.state.text()
 		e.mutex.Unlock()
+		w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+		w.Header().Set("Content-Length", strconv.Itoa(len(body)))
+		_, _ = w.Write(body) // a scraper that has gone is its own concern
 	}
-	answer := net.Buffers{fmt.Appendf(nil, "HTTP/1.1 %s\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\n"+
-		"Content-Length: %d\r\nAllow: GET, HEAD\r\nConnection: close\r\n\r\n", status, len(body))}
-	if method != "HEAD" {
-		answer = append(answer, body)
-	}
-	_, _ = answer.WriteTo(conn) // a scraper that has gone is its own concern
-}
-
-// readRequest reads to the end of the headers: closing before that would reset the connection.
-func readRequest(r io.Reader) (method, path string, complete bool) {
-	lines := bufio.NewScanner(io.LimitReader(r, maxRequest))
-	lines.Scan()
-	words := strings.Fields(lines.Text())
-	if len(words) != 3 || !strings.HasPrefix(words[2], "HTTP/1.") {
-		return "", "", false
-	}
-	path, _, _ = strings.Cut(words[1], "?")
-	for !complete && lines.Scan() {
-		complete = len(lines.Bytes()) == 0
-	}
-	return words[0], path, complete
 }

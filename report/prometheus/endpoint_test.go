@@ -12,6 +12,7 @@ import (
 	"github.com/prometheus/common/model"
 
 	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 func TestOnlyAWrittenHostLeavesLoopback(t *testing.T) {
@@ -27,8 +28,8 @@ func TestOnlyAWrittenHostLeavesLoopback(t *testing.T) {
 func TestTextStaysTextAndCausesAddUp(t *testing.T) {
 	var s state
 	for range 2 {
-		s.add(report.Record{Header: &report.Header{Run: report.Run{Title: "a\"} 1\n\\\xff"}}})
-		s.add(report.Record{Window: &report.Window{Operations: map[report.Operation]*report.Calls{report.Ping: {Errors: report.Counts{report.Timeout: 3}}}}})
+		s.add(report.Record{Header: &report.Header{Run: record.Run{Title: "a\"} 1\n\\\xff"}}})
+		s.add(report.Record{Window: &record.Window{Operations: map[record.Operation]*record.Calls{record.Ping: {Errors: record.Counts{record.Timeout: 3}}}}})
 	}
 	parser := expfmt.NewTextParser(model.LegacyValidation)
 	families, err := parser.TextToMetricFamilies(bytes.NewReader(s.text()))
@@ -62,7 +63,7 @@ func TestAStuckScraperHoldsNothingUp(t *testing.T) {
 	}
 	_ = e.Write(report.Record{Header: &report.Header{}})
 	for request, want := range map[string]string{
-		"GET /metrics?x HTTP/1.1\r\nHost: a\r\n\r\n": "pulsegen_runs_total 1\n", "GET / HTTP/1.0\n\n": " 404 ", "PUT /metrics HTTP/1.1\r\n\r\n": " 405 ", "hello\n": " 400 ",
+		"GET /metrics?x HTTP/1.1\r\nHost: a\r\n\r\n": "pulsegen_runs_total 1\n", "GET / HTTP/1.0\n\n": " 404 ", "PUT /metrics HTTP/1.1\r\nHost: a\r\n\r\n": " 405 ", "hello\n": " 400 ",
 	} {
 		if answer, _ := io.ReadAll(send(request)); !strings.Contains(string(answer), want) {
 			t.Errorf("%q gives %q", request, answer)

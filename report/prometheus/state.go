@@ -5,45 +5,50 @@ import (
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // state is what the records so far add up to. Its size does not grow with their number.
 type state struct {
-	run    *report.Run
+	run    *record.Run
 	runs   int64
-	latest *report.Window // nil between runs
-	usage  *report.Usage
+	latest *record.Window // nil between runs
+	usage  *record.Usage
 
 	measured, warmUp, cleanUp, preparation traffic
-	lost                                   report.Counts
-	sendLag                                histogram
-	sent, received                         report.Bytes
+	lost                                   record.Counts
+	sendLag                                buckets
+	sent, received                         units.Bytes
 }
 
 type traffic struct {
-	operations map[report.Operation]*calls
-	delivery   report.Delivery // without its Latency
-	latency    histogram
+	operations map[record.Operation]*calls
+	delivery   record.Delivery // without its Latency
+	latency    buckets
 }
 
 type calls struct {
 	scheduled, sent, succeeded int64
-	failed, unsent             report.Counts
-	delay, response            histogram
+	failed, unsent             record.Counts
+	delay, response            buckets
 }
 
 func (s *state) add(r report.Record) {
 	w := r.Window
 	if w == nil {
-		if s.latest, s.usage = nil, nil; r.Header != nil {
+		s.latest, s.usage = nil, nil
+		if r.Header != nil {
 			s.run, s.runs = &r.Header.Run, s.runs+1
 		}
 		return
 	}
-	if s.latest = w; w.Usage != nil {
+	s.latest = w
+	if w.Usage != nil {
 		s.usage = w.Usage
 	}
-	s.measured.add(&report.Traffic{Operations: w.Operations, Delivery: w.Delivery})
+	s.measured.add(&record.Traffic{Operations: w.Operations, Delivery: w.Delivery})
 	s.warmUp.add(w.WarmUp)
 	s.cleanUp.add(w.CleanUp)
 	s.preparation.add(w.Preparation)
@@ -53,12 +58,12 @@ func (s *state) add(r report.Record) {
 	s.received += w.Health.BytesReceived
 }
 
-func (t *traffic) add(more *report.Traffic) {
+func (t *traffic) add(more *record.Traffic) {
 	if more == nil {
 		return
 	}
 	if t.operations == nil {
-		t.operations = map[report.Operation]*calls{}
+		t.operations = map[record.Operation]*calls{}
 	}
 	for op, c := range more.Operations {
 		if t.operations[op] == nil {
@@ -81,20 +86,20 @@ func (t *traffic) add(more *report.Traffic) {
 	t.latency.add(d.Latency)
 }
 
-var bounds = [...]report.Seconds{0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10}
+var bounds = [...]units.Seconds{0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10}
 
-// histogram counts the times up to each of the bounds from the one before, and then those beyond.
-type histogram struct {
+// buckets counts the times up to each of the bounds from the one before, and then those beyond.
+type buckets struct {
 	counts [len(bounds) + 1]int64
-	sum    report.Seconds
+	sum    units.Seconds
 }
 
-func (h *histogram) add(more *report.Histogram) {
+func (h *buckets) add(more *histogram.Histogram) {
 	for middle, n := range more.Buckets() {
 		i, _ := slices.BinarySearch(bounds[:], seconds(middle))
 		h.counts[i] += n
 	}
-	h.sum += seconds(more.Mean()) * report.Seconds(more.Count())
+	h.sum += seconds(more.Mean()) * units.Seconds(more.Count())
 }
 
-func seconds(d time.Duration) report.Seconds { return report.Seconds(d.Seconds()) }
+func seconds(d time.Duration) units.Seconds { return units.Seconds(d.Seconds()) }

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // page gathers samples by family, since the format wants each family in one piece.
@@ -49,20 +49,21 @@ func (p page) gauge(name, help string, l labels, value float64) {
 	p.sample("gauge", name, "", help, l, value)
 }
 
-func (p page) causes(name, help string, l labels, counts report.Counts) {
+func (p page) causes(name, help string, l labels, counts record.Counts) {
 	for _, cause := range slices.Sorted(maps.Keys(counts)) {
 		p.counter(name, help, l.with("cause", string(cause)), counts[cause])
 	}
 }
 
-func (p page) histogram(name, help string, l labels, h *histogram) {
-	if *h == (histogram{}) {
+func (p page) histogram(name, help string, l labels, h *buckets) {
+	if *h == (buckets{}) {
 		return
 	}
 	var count int64
 	for i, n := range h.counts {
 		bound := "+Inf"
-		if count += n; i < len(bounds) {
+		count += n
+		if i < len(bounds) {
 			bound = decimal(float64(bounds[i]))
 		}
 		p.sample("histogram", name, "_bucket", help, l.with("le", bound), float64(count))
@@ -106,7 +107,7 @@ func (p page) traffic(kind string, t *traffic) {
 		p.histogram("delay_seconds", "From the send to the answer.", l, &c.delay)
 		p.histogram("response_seconds", "From when an operation was due to its end.", l, &c.response)
 	}
-	if d := t.delivery; d != (report.Delivery{}) {
+	if d := t.delivery; d != (record.Delivery{}) {
 		p.counter("deliveries_expected_total", "Messages that subscribers should get.", all, d.Expected)
 		p.counter("deliveries_received_total", "Distinct messages that subscribers got.", all, d.Received)
 		p.counter("deliveries_duplicated_total", "Messages that came again.", all, d.Duplicated)
@@ -115,12 +116,12 @@ func (p page) traffic(kind string, t *traffic) {
 	}
 }
 
-func (p page) window(w *report.Window) {
+func (p page) window(w *record.Window) {
 	if w == nil {
-		w = &report.Window{}
+		w = &record.Window{}
 	}
-	for _, phase := range []report.Phase{report.SetUp, report.WarmUp, report.Load, report.Drain, report.Release, report.CleanUp} {
-		p.gauge("phase", "1 for the phase that the run is in.", labels{"phase", string(phase)}, truth(phase == w.Phase))
+	for _, phase := range []record.Phase{record.SetUp, record.WarmUp, record.Load, record.Drain, record.Release, record.CleanUp} {
+		p.gauge("phase", "1 for the phase that the run is in.", labels{"phase", string(phase)}, boolValue(phase == w.Phase))
 	}
 	p.gauge("clients_connected", "Clients that are connected.", nil, float64(w.Clients.Connected))
 	p.gauge("loop_busy_ratio", "The share of the time in which the busiest loop did not sleep.", nil, float64(w.Health.Busy)/100)
@@ -129,13 +130,15 @@ func (p page) window(w *report.Window) {
 	}
 }
 
-func (p page) usage(u *report.Usage) {
+func (p page) usage(u *record.Usage) {
 	if u == nil {
 		return
 	}
-	resources := func(of string, r *report.Resources) {
-		if r != nil {
+	resources := func(of string, r *record.Resources) {
+		if r != nil && !r.Unknown.CPUModes {
 			p.gauge("cpu_cores", "Cores in use.", labels{"of", of}, float64(r.CPUUser+r.CPUSystem)/100)
+		}
+		if r != nil && !r.Unknown.Memory {
 			p.gauge("memory_bytes", "Memory in use.", labels{"of", of}, float64(r.Memory))
 		}
 	}
@@ -146,11 +149,11 @@ func (p page) usage(u *report.Usage) {
 		p.gauge("temperature_celsius", "Of the hottest sensor.", nil, float64(*u.Temperature))
 	}
 	if u.Throttled != nil {
-		p.gauge("throttled", "1 while the processor is throttled.", nil, truth(*u.Throttled))
+		p.gauge("throttled", "1 while the processor is throttled.", nil, boolValue(*u.Throttled))
 	}
 }
 
-func truth(b bool) float64 {
+func boolValue(b bool) float64 {
 	if b {
 		return 1
 	}

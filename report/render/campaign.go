@@ -7,18 +7,20 @@ import (
 	"slices"
 	"strings"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/chart"
 	"pulsegen/report/internal/content"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // campaign gives the sections between a campaign's verdict and its disclosure.
 func (r *Result) campaign(test []sheet.Block) []sheet.Block {
 	s := r.Summary
-	if len(s.Thresholds) > 0 {
-		test = append(test, sheet.Paragraph("The thresholds, as they stood in "+r.shown+":"), content.Thresholds(s))
+	if len(s.Checks) > 1 {
+		test = append(test, sheet.Paragraph("The checks of the campaign, and of "+r.shown+":"))
 	}
+	test = append(test, content.Checks(s))
 	var stages []sheet.Block
 	for _, stage := range s.Campaign.Stages {
 		stages = slices.Concat(stages, content.Stage(stage), againstLoad(stage), spreads(stage))
@@ -34,12 +36,12 @@ func (r *Result) campaign(test []sheet.Block) []sheet.Block {
 
 // trial is a run, with its place in a campaign.
 type trial struct {
-	report.Trial
-	stage *report.Stage
-	load  *report.Point
+	result.Trial
+	stage *result.Stage
+	load  *result.Point
 }
 
-func trials(c *report.Campaign) (all []trial) {
+func trials(c *result.Campaign) (all []trial) {
 	for _, stage := range c.Stages {
 		for _, load := range stage.Loads {
 			for _, run := range load.Runs {
@@ -50,25 +52,25 @@ func trials(c *report.Campaign) (all []trial) {
 	return all
 }
 
-func runs(c *report.Campaign) sheet.Table {
+func runs(c *result.Campaign) sheet.Table {
 	t := sheet.Table{Left: 5, Links: map[int]string{}}
 	t.Add("Run", "clients", "up to", "verdict", "reason")
 	for _, run := range trials(c) {
 		t.Links[len(t.Rows)] = path.Join(run.Folder, PageFile)
-		t.Add(path.Base(run.Folder), report.Thousands(run.load.Clients), run.load.Rate.String(), string(run.Verdict), cmp.Or(run.Reasons...))
+		t.Add(path.Base(run.Folder), units.Thousands(run.load.Clients), run.load.Rate.String(), string(run.Verdict), cmp.Or(run.Reasons...))
 	}
 	return t
 }
 
 // againstLoad draws the steps of a stage's runs, if they have more than one load.
-func againstLoad(stage *report.Stage) []sheet.Block {
+func againstLoad(stage *result.Stage) []sheet.Block {
 	steps := stage.Steps()
-	slices.SortStableFunc(steps, func(a, b report.Step) int { return cmp.Compare(a.Planned, b.Planned) })
+	slices.SortStableFunc(steps, func(a, b result.Step) int { return cmp.Compare(a.Planned, b.Planned) })
 	if len(steps) < 2 || steps[len(steps)-1].Planned <= 1.01*steps[0].Planned {
 		return nil
 	}
 	// A line goes through the mean of the steps at each load. Each step is a dot.
-	series := func(name string, colour chart.Colour, read func(*report.Step) float64) []chart.Line {
+	series := func(name string, colour chart.Colour, read func(*result.Step) float64) []chart.Line {
 		dots, line := chart.Line{Colour: colour, Style: chart.Dots}, chart.Line{Name: name, Colour: colour}
 		var alike float64
 		for i := range steps {
@@ -93,13 +95,13 @@ func againstLoad(stage *report.Stage) []sheet.Block {
 	return []sheet.Block{sheet.Figures{
 		figure("Rate", chart.Axis{Label: "per second"},
 			[]chart.Line{{Name: "planned", Colour: chart.Grey, Style: chart.Dashed, Points: []chart.Point{{}, {X: top, Y: top}}}},
-			series("achieved", chart.Blue, func(s *report.Step) float64 { return float64(s.Achieved) })),
+			series("achieved", chart.Blue, func(s *result.Step) float64 { return float64(s.Achieved) })),
 		figure("Delay", chart.Axis{Label: "ms", Scale: chart.Logarithmic},
-			series("p50", chart.Blue, func(s *report.Step) float64 { return orGap(s.Delay.P50) }),
-			series("p99", chart.Orange, func(s *report.Step) float64 { return orGap(s.Delay.P99) }),
-			series("max", chart.Purple, func(s *report.Step) float64 { return orGap(s.Delay.Max) })),
-		figure("Server's CPU", chart.Axis{Label: "% of the machine"}, series("", chart.Blue, func(s *report.Step) float64 { return orGap(s.CPU) })),
-		figure("Server's memory", chart.Axis{Scale: chart.Bytes}, series("", chart.Blue, func(s *report.Step) float64 { return orGap(s.Memory) })),
+			series("p50", chart.Blue, func(s *result.Step) float64 { return orGap(s.Delay.P50) }),
+			series("p99", chart.Orange, func(s *result.Step) float64 { return orGap(s.Delay.P99) }),
+			series("max", chart.Purple, func(s *result.Step) float64 { return orGap(s.Delay.Max) })),
+		figure("Server's CPU", chart.Axis{Label: "% of the machine"}, series("", chart.Blue, func(s *result.Step) float64 { return orGap(s.CPU) })),
+		figure("Server's memory", chart.Axis{Scale: chart.Bytes}, series("", chart.Blue, func(s *result.Step) float64 { return orGap(s.Memory) })),
 	}}
 }
 
@@ -111,16 +113,16 @@ func orGap[T ~float64 | ~int64](value *T) float64 {
 }
 
 // spreads draws the repetitions of the stage's load that has most, or of the highest such.
-func spreads(stage *report.Stage) []sheet.Block {
+func spreads(stage *result.Stage) []sheet.Block {
 	if len(stage.Loads) == 0 {
 		return nil
 	}
-	at := slices.MaxFunc(stage.Loads, func(a, b *report.Point) int {
+	at := slices.MaxFunc(stage.Loads, func(a, b *result.Point) int {
 		return cmp.Or(cmp.Compare(len(a.Runs), len(b.Runs)), cmp.Compare(a.Rate, b.Rate))
 	})
 	var figures sheet.Figures
-	op := report.Metric(stage.Op)
-	for _, metric := range []report.Metric{op + ".delay.mean", op + ".delay.p99", op + ".rate", "server.cpu.mean"} {
+	op := result.Metric(stage.Op)
+	for _, metric := range []result.Metric{op + ".delay.mean", op + ".delay.p99", op + ".rate", "server.cpu.mean"} {
 		spread := at.Spread[metric]
 		if spread.Low == nil || spread.High == nil {
 			continue
@@ -129,13 +131,13 @@ func spreads(stage *report.Stage) []sheet.Block {
 		level := func(y float64) []chart.Point { return []chart.Point{{X: first, Y: y}, {X: last, Y: y}, chart.Gap} }
 		dots := chart.Line{Colour: chart.Blue, Style: chart.Dots}
 		for i, run := range at.Runs {
-			if value, measured := run.Figures[metric]; measured && run.Verdict != report.Inconclusive {
+			if value, measured := run.Figures[metric]; measured && run.Verdict != result.Inconclusive {
 				dots.Points = append(dots.Points, chart.Point{X: float64(i + 1), Y: value})
 			}
 		}
 		figures = append(figures, sheet.Figure{Chart: &chart.Chart{
 			Title: string(metric), Size: chart.Size{Width: chart.Half.Width, Height: 160},
-			X: chart.Axis{Scale: chart.Whole, From: first, To: last, Label: "repetition, with " + report.Thousands(at.Clients) + " clients at up to " + at.Rate.String()},
+			X: chart.Axis{Scale: chart.Integer, From: first, To: last, Label: "repetition, with " + units.Thousands(at.Clients) + " clients at up to " + at.Rate.String()},
 			Y: chart.Axis{Label: strings.Replace(string(metric.Unit()), "/s", "per second", 1)},
 			Lines: []chart.Line{
 				{Name: "mean", Colour: chart.Grey, Points: level(spread.Mean)},

@@ -3,12 +3,12 @@ package render
 import (
 	"slices"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/chart"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/record"
 )
 
-func (t *timeline) addClock(c *report.Clock) {
+func (t *timeline) addClock(c *record.Clock) {
 	if c.Source == "system" {
 		return
 	}

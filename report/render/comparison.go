@@ -35,7 +35,7 @@ func WriteComparison(w io.Writer, c *compare.Comparison, results []*Result) erro
 		content.Regressions(c), content.Compared(c), sheet.Warnings(c.Warnings),
 		sheet.NewSection("Test report", purpose(first), groups(first, "Group, in A"), content.Limits(c), content.Figures(c)),
 		sheet.NewSection("Differences in the set-up", content.Differences(c)),
-		sheet.NewSection("Over time", together(results)...),
+		sheet.NewSection("Over time", overlaidTimelines(results)...),
 		sheet.NewSection("Distribution", tails(results)...),
 		sheet.NewSection("Full disclosure", setUps...),
 	}
@@ -47,8 +47,8 @@ func label(i int, r *Result) string {
 	return fmt.Sprintf("%s: %s", compare.Letter(i), cmp.Or(r.Summary.Run.About.SUT, r.Name))
 }
 
-// together draws each run from the start of its own load. A campaign has no one time line.
-func together(results []*Result) (blocks []sheet.Block) {
+// overlaidTimelines draws each run from the start of its own load. A campaign has no one time line.
+func overlaidTimelines(results []*Result) (blocks []sheet.Block) {
 	op := string(results[0].Summary.Run.Measures()[0])
 	ms := chart.Axis{Label: "ms", Scale: chart.Logarithmic}
 	for _, c := range []struct {
@@ -56,8 +56,8 @@ func together(results []*Result) (blocks []sheet.Block) {
 		y            chart.Axis
 	}{
 		{"achieved", "Achieved rate", chart.Axis{Label: "per second"}},
-		{op + ".delay.p50", capital(op) + " delay, p50", ms},
-		{op + ".delay.p99", capital(op) + " delay, p99", ms},
+		{op + ".delay.p50", capitalize(op) + " delay, p50", ms},
+		{op + ".delay.p99", capitalize(op) + " delay, p99", ms},
 		{"failed", "Failed", chart.Axis{Label: "% of the operations that ended"}},
 		{"server.cpu", "Server's CPU", chart.Axis{Label: "% of the machine"}},
 		{"server.memory_bytes", "Server's memory", chart.Axis{Scale: chart.Bytes}},
@@ -74,7 +74,8 @@ func together(results []*Result) (blocks []sheet.Block) {
 			figure.Lines, figure.X.To = append(figure.Lines, line), max(figure.X.To, load)
 			highest = max(highest, r.timeline.highest(c.trace))
 		}
-		if figure.Rules = rulesOf(results[0].Summary.Thresholds, c.trace); highest > 0 {
+		figure.Rules = rulesOf(results[0].Summary.Thresholds, c.trace)
+		if highest > 0 {
 			blocks = append(blocks, figure)
 		}
 	}
@@ -94,7 +95,7 @@ func tails(results []*Result) (blocks []sheet.Block) {
 				}
 			}
 		}
-		blocks = append(blocks, tailChart(capital(kind.name())+" by percentile", lines, rulesOf(results[0].Summary.Thresholds, kind.metric)))
+		blocks = append(blocks, tailChart(capitalize(kind.name())+" by percentile", lines, rulesOf(results[0].Summary.Thresholds, kind.metric)))
 	}
 	return blocks
 }

@@ -5,16 +5,17 @@ import (
 	"slices"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/histogram"
 	"pulsegen/report/internal/chart"
 	"pulsegen/report/internal/content"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/units"
 )
 
 // named is a distribution with the metric that it stands under, such as publish.delay.
 type named struct {
 	metric string
-	*report.Histogram
+	*histogram.Histogram
 }
 
 // distributions lists those that say most about a run.
@@ -22,7 +23,8 @@ func (r *Result) distributions() (all []named) {
 	measures := r.Summary.Run.Measures()
 	for _, op := range measures {
 		if calls := r.total.Operations[op]; calls != nil {
-			if all = append(all, named{string(op) + ".delay", calls.Delay}); len(measures) == 1 {
+			all = append(all, named{string(op) + ".delay", calls.Delay})
+			if len(measures) == 1 {
 				all = append(all, named{string(op) + ".response", calls.Response})
 			}
 		}
@@ -41,9 +43,9 @@ func (n named) curve(name string, colour chart.Colour) chart.Line {
 	line, last := chart.Line{Name: name, Colour: colour}, math.Log10(float64(max(n.Count(), 2)))
 	for i := 0.0; i < last*perNine; i++ {
 		at := n.Quantile(1 - math.Pow(10, -i/perNine))
-		line.Points = append(line.Points, chart.Point{X: i / perNine, Y: float64(report.InMilliseconds(at))})
+		line.Points = append(line.Points, chart.Point{X: i / perNine, Y: float64(units.InMilliseconds(at))})
 	}
-	line.Points = append(line.Points, chart.Point{X: last, Y: float64(report.InMilliseconds(n.Quantile(1)))})
+	line.Points = append(line.Points, chart.Point{X: last, Y: float64(units.InMilliseconds(n.Quantile(1)))})
 	return line
 }
 
@@ -64,15 +66,15 @@ func (r *Result) distribution() sheet.Section {
 	table.Add("Time in ms", "count", "50 %", "90 %", "99 %", "99.9 %", "99.99 %", "99.999 %", "max")
 	for i, n := range r.distributions() {
 		lines, rules = append(lines, n.curve(n.name(), chart.Nth(i))), append(rules, rulesOf(r.Summary.Thresholds, n.metric)...)
-		row := []string{n.name(), report.Thousands(n.Count())}
+		row := []string{n.name(), units.Thousands(n.Count())}
 		for _, oneIn := range []int64{2, 10, 100, 1000, 10_000, 100_000} {
-			var at *report.Milliseconds
+			var at *units.Milliseconds
 			if n.Count() >= oneIn { // or it would only repeat the maximum
-				at = new(report.InMilliseconds(n.Quantile(1 - 1/float64(oneIn))))
+				at = new(units.InMilliseconds(n.Quantile(1 - 1/float64(oneIn))))
 			}
 			row = append(row, content.Known(at))
 		}
-		table.Add(append(row, report.InMilliseconds(n.Quantile(1)).String())...)
+		table.Add(append(row, units.InMilliseconds(n.Quantile(1)).String())...)
 	}
 	if len(lines) == 0 {
 		return sheet.Section{}

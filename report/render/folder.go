@@ -9,8 +9,10 @@ import (
 
 	"pulsegen/report"
 	"pulsegen/report/export"
-	"pulsegen/report/internal/whole"
+	"pulsegen/report/internal/atomicfile"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // The files of a result folder, besides those of package journal.
@@ -25,11 +27,12 @@ const (
 
 // Rebuild makes every file of the result in dir from its journal or, for a
 // campaign, from those of its runs. If only the writing fails, the summary is still returned.
-func Rebuild(dir string) (*report.Summary, error) {
+func Rebuild(dir string) (*result.Summary, error) {
 	var unsaved error
-	r, err := open(dir, func(dir string, about report.About) (r *Result, tally *report.Tally, err error) {
+	r, err := open(dir, func(dir string, about record.About) (r *Result, tally *report.Tally, err error) {
 		if unsaved == nil {
-			if r, tally, unsaved = buildRun(dir, about); unsaved == nil {
+			r, tally, unsaved = buildRun(dir, about)
+			if unsaved == nil {
 				return r, tally, nil
 			}
 		}
@@ -45,7 +48,7 @@ func Rebuild(dir string) (*report.Summary, error) {
 }
 
 // Campaign makes the files of the campaign in dir, and leaves those of its runs alone.
-func Campaign(dir string) (*report.Summary, error) {
+func Campaign(dir string) (*result.Summary, error) {
 	r, err := Open(dir)
 	if err != nil {
 		return nil, err
@@ -54,9 +57,9 @@ func Campaign(dir string) (*report.Summary, error) {
 }
 
 // buildRun reads the journal once, for all files.
-func buildRun(dir string, about report.About) (r *Result, tally *report.Tally, err error) {
-	err = whole.Save(filepath.Join(dir, WindowsFile), func(windows io.Writer) error {
-		return whole.Save(filepath.Join(dir, HistogramLogFile), func(histograms io.Writer) (err error) {
+func buildRun(dir string, about record.About) (r *Result, tally *report.Tally, err error) {
+	err = atomicfile.Save(filepath.Join(dir, WindowsFile), func(windows io.Writer) error {
+		return atomicfile.Save(filepath.Join(dir, HistogramLogFile), func(histograms io.Writer) (err error) {
 			log := export.NewHistogramLog(histograms)
 			r, tally, err = readRun(dir, about, export.NewCSV(windows), log)
 			return cmp.Or(err, log.Flush())
@@ -87,7 +90,7 @@ func (r *Result) save(dir string) error {
 		if info, err := os.Stat(path); file.name == journal.PlanFile && err == nil && info.Size() > 0 {
 			continue // the user may have changed it, for the next run
 		}
-		if err := whole.Save(path, file.write); err != nil {
+		if err := atomicfile.Save(path, file.write); err != nil {
 			return err
 		}
 	}

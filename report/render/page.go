@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/content"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/result"
 )
 
 // page lays the report of a run or a campaign out.
@@ -21,10 +21,10 @@ func (r *Result) page() *sheet.Sheet {
 		page.Byline = append(page.Byline, "run "+s.Run.ID)
 	}
 	add := func(blocks ...sheet.Block) { page.Blocks = append(page.Blocks, blocks...) }
-	add(sheet.Verdict{Word: string(s.Verdict), Lead: lead(s), Reasons: s.Reasons}, sheet.Warnings(s.Warnings))
+	add(sheet.Verdict{Word: string(s.Verdict), Lead: leadParagraph(s), Reasons: s.Reasons}, sheet.Warnings(s.Warnings))
 	test := slices.Concat([]sheet.Block{purpose(s)}, parameters(s))
 	if s.Campaign == nil {
-		add(sheet.NewSection("Test report", append(test, content.Thresholds(s))...))
+		add(sheet.NewSection("Test report", append(test, content.Checks(s))...))
 		add(sheet.NewSection("Over time", overTime(r.timeline, s)...), r.distribution())
 		add(sheet.NewSection("Measurements", content.Measurements(s)...))
 	} else {
@@ -35,10 +35,13 @@ func (r *Result) page() *sheet.Sheet {
 }
 
 // subject stands in for a title.
-func subject(s *report.Summary) string {
+func subject(s *result.Summary) string {
 	var ops []string
 	for _, op := range s.Run.Measures() {
 		ops = append(ops, string(op))
 	}
 	return strings.Join(ops, ", ") + " with " + content.Counted(s.Run.Clients, "client")
 }
+
+// StyleSheet returns the report's CSS, for pages that are to look like it.
+func StyleSheet() string { return sheet.Style() }

@@ -10,9 +10,10 @@ import (
 	"testing"
 	"time"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/chart"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 var start = time.Date(2026, 3, 1, 10, 0, 0, 0, time.UTC)
@@ -85,24 +86,24 @@ func TestEveryStoredFormatGetsAllItsFiles(t *testing.T) {
 }
 
 func TestARunThatWasCutShortHasAPageThatSaysSo(t *testing.T) {
-	whole, err := os.ReadFile(filepath.Join("../journal/testdata/format1", journal.JournalFile))
+	total, err := os.ReadFile(filepath.Join("../journal/testdata/format1", journal.JournalFile))
 	if err != nil {
 		t.Fatal(err)
 	}
 	opened := 0
-	for size := 0; size < len(whole); size += 97 {
+	for size := 0; size < len(total); size += 97 {
 		dir := t.TempDir()
-		_ = os.WriteFile(filepath.Join(dir, journal.JournalFile), whole[:size], 0o600)
+		_ = os.WriteFile(filepath.Join(dir, journal.JournalFile), total[:size], 0o600)
 		s, err := Rebuild(dir)
 		if err != nil {
 			continue
 		}
 		opened++
-		if page, _ := os.ReadFile(filepath.Join(dir, PageFile)); s.Verdict != report.Inconclusive || !strings.Contains(string(page), "INCONCLUSIVE") || strings.Contains(string(page), "NaN") {
+		if page, _ := os.ReadFile(filepath.Join(dir, PageFile)); s.Verdict != result.Inconclusive || !strings.Contains(string(page), "INCONCLUSIVE") || strings.Contains(string(page), "NaN") {
 			t.Errorf("%d bytes give %s:\n%s", size, s.Verdict, page)
 		}
 	}
-	if opened < len(whole)/97/2 {
+	if opened < len(total)/97/2 {
 		t.Errorf("only %d opened", opened)
 	}
 }
@@ -119,7 +120,7 @@ func TestAFolderThatCannotBeWrittenStillGivesItsSummary(t *testing.T) {
 
 func TestWhatIsStatedAboutACampaignReachesItsRuns(t *testing.T) {
 	dir := sample(t, "campaign1")
-	if err := State(dir, report.About{SUT: "Broker 9"}); err != nil {
+	if err := State(dir, record.About{SUT: "Broker 9"}); err != nil {
 		t.Fatal(err)
 	}
 	s, err := Rebuild(dir)

@@ -13,25 +13,27 @@ import (
 	"pulsegen/report"
 	"pulsegen/report/compare"
 	"pulsegen/report/journal"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // Result is a run or a campaign, as read from its folder.
 type Result struct {
 	compare.Result
-	total    *report.Window
+	total    *record.Window
 	timeline *timeline
 	// A campaign shows one of its runs over time: the one that decided, or else the last.
 	shown        string
-	shownSummary *report.Summary
+	shownSummary *result.Summary
 }
 
 // Open reads the result in dir, and changes nothing.
 func Open(dir string) (*Result, error) {
-	return open(dir, func(dir string, about report.About) (*Result, *report.Tally, error) { return readRun(dir, about) })
+	return open(dir, func(dir string, about record.About) (*Result, *report.Tally, error) { return readRun(dir, about) })
 }
 
 // runReader reads the folder of one run, with what has been stated about its campaign.
-type runReader func(dir string, about report.About) (*Result, *report.Tally, error)
+type runReader func(dir string, about record.About) (*Result, *report.Tally, error)
 
 func open(dir string, read runReader) (*Result, error) {
 	ledger, err := journal.ReadLedger(dir)
@@ -41,10 +43,10 @@ func open(dir string, read runReader) (*Result, error) {
 		return nil, err
 	}
 	if ledger == nil {
-		r, _, err := read(dir, report.About{})
+		r, _, err := read(dir, record.About{})
 		return r, err
 	}
-	about, err := readAbout(dir, report.About{})
+	about, err := readAbout(dir, record.About{})
 	if err != nil {
 		return nil, err
 	}
@@ -66,11 +68,12 @@ func open(dir string, read runReader) (*Result, error) {
 }
 
 // readRun also gives the records to more.
-func readRun(dir string, about report.About, more ...report.Sink) (*Result, *report.Tally, error) {
+func readRun(dir string, about record.About, more ...report.Sink) (*Result, *report.Tally, error) {
 	var tally report.Tally
 	r := &Result{Result: compare.Result{Name: dir}, timeline: &timeline{}}
 	about, err := readAbout(dir, about)
-	if err = cmp.Or(err, journal.ReadDir(dir, append(report.Sinks{&tally, r.timeline}, more...))); errors.Is(err, fs.ErrNotExist) {
+	err = cmp.Or(err, journal.ReadDir(dir, append(report.Sinks{&tally, r.timeline}, more...)))
+	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, noResult(dir)
 	} else if err != nil {
 		return nil, nil, fmt.Errorf("%s: %w", dir, err)

@@ -8,21 +8,22 @@ import (
 	"strings"
 	"time"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/chart"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
 )
 
 // timeCharts draws a run on one time axis.
 type timeCharts struct {
 	*timeline
-	summary *report.Summary
+	summary *result.Summary
 	bands   []chart.Band
 }
 
-var phaseNames = map[report.Phase]string{report.SetUp: "set-up", report.WarmUp: "warm-up", report.CleanUp: "clean-up"}
+var phaseNames = map[record.Phase]string{record.SetUp: "set-up", record.WarmUp: "warm-up", record.CleanUp: "clean-up"}
 
-func overTime(t *timeline, s *report.Summary) []sheet.Block {
+func overTime(t *timeline, s *result.Summary) []sheet.Block {
 	if len(t.phases) == 0 {
 		return nil
 	}
@@ -32,15 +33,15 @@ func overTime(t *timeline, s *report.Summary) []sheet.Block {
 	if t.width > time.Second {
 		note = fmt.Sprintf("Time runs from the start of the load. Each line goes through the lowest and the highest 1 s window of every %g s, so no spike is lost.", t.width.Seconds())
 	}
-	if slices.ContainsFunc(s.Thresholds, func(j report.Judgement) bool { return j.Per != report.WindowLength }) {
+	if slices.ContainsFunc(s.Thresholds, func(j result.Judgement) bool { return j.Per != record.WindowLength }) {
 		note += " A threshold on a longer period, or on the whole run, can be met though single windows cross its line."
 	}
 	if t.highest("failed") > 0 {
 		note += " Delays are those of the operations that succeeded; a threshold also counts each time-out."
 	}
 	blocks := []sheet.Block{sheet.Note(note), c.rates()}
-	for _, op := range report.Operations() {
-		blocks = append(blocks, c.delays(op, capital(string(op))+" delay"))
+	for _, op := range record.Operations() {
+		blocks = append(blocks, c.delays(op, capitalize(string(op))+" delay"))
 	}
 	if s.Delivery.Expected > 0 {
 		blocks = append(blocks,
@@ -51,7 +52,7 @@ func overTime(t *timeline, s *report.Summary) []sheet.Block {
 	return slices.Concat(blocks, []sheet.Block{c.errors(), c.clients(), c.clock()}, c.usage())
 }
 
-func capital(word string) string { return strings.ToUpper(word[:1]) + word[1:] }
+func capitalize(word string) string { return strings.ToUpper(word[:1]) + word[1:] }
 
 func (t *timeline) since(at time.Time) float64 { return at.Sub(t.zero).Seconds() }
 
@@ -64,7 +65,7 @@ func (c *timeCharts) findBands() {
 		if name, differs := phaseNames[p.phase]; differs {
 			band.Label = name
 		}
-		if p.phase == report.Load {
+		if p.phase == record.Load {
 			band.Shade = chart.Unshaded
 		}
 		c.bands = append(c.bands, band)
@@ -95,10 +96,10 @@ func (c *timeCharts) rules(names ...string) []chart.Rule {
 	return rulesOf(c.summary.Thresholds, names...)
 }
 
-func rulesOf(thresholds []report.Judgement, names ...string) (rules []chart.Rule) {
+func rulesOf(thresholds []result.Judgement, names ...string) (rules []chart.Rule) {
 	for _, j := range thresholds {
 		under := func(name string) bool { return strings.HasPrefix(string(j.Check.Metric)+".", name+".") }
-		if j.Outcome != report.Waived && slices.ContainsFunc(names, under) && !strings.HasSuffix(string(j.Check.Metric), ".stddev") {
+		if j.Outcome != result.Waived && slices.ContainsFunc(names, under) && !strings.HasSuffix(string(j.Check.Metric), ".stddev") {
 			rules = append(rules, chart.Rule{Y: j.Check.Limit, Label: strings.TrimSuffix(j.Rule(), ", stop")})
 		}
 	}
@@ -113,7 +114,7 @@ func converted(rules []chart.Rule, convert func(float64) float64) []chart.Rule {
 	return rules
 }
 
-func ofEach(ops []report.Operation, figure string) (names []string) {
+func ofEach(ops []record.Operation, figure string) (names []string) {
 	for _, op := range ops {
 		names = append(names, string(op)+"."+figure)
 	}
@@ -127,13 +128,13 @@ func (c *timeCharts) rates() sheet.Figure {
 	}
 	title, rules := "Rate of all operations of the load", []chart.Rule(nil)
 	if len(c.measures) == 1 {
-		title, rules = capital(string(c.measures[0]))+" rate", c.rules(ofEach(c.measures, "rate")...)
+		title, rules = capitalize(string(c.measures[0]))+" rate", c.rules(ofEach(c.measures, "rate")...)
 	}
 	return c.strip(title, chart.Axis{Label: "per second"}, rules,
 		c.line("offered", "offered", chart.Sky, chart.Wide), c.line("achieved", "achieved", chart.Blue, chart.Solid), planned)
 }
 
-func (c *timeCharts) delays(op report.Operation, title string) sheet.Figure {
+func (c *timeCharts) delays(op record.Operation, title string) sheet.Figure {
 	colours := map[string]chart.Colour{"p50": chart.Blue, "p99": chart.Orange, "max": chart.Purple, "mean": chart.Green, "p90": chart.Sky, "p999": chart.Red, "min": chart.Grey}
 	var lines []chart.Line
 	var rules []chart.Rule
@@ -153,8 +154,8 @@ func (c *timeCharts) delays(op report.Operation, title string) sheet.Figure {
 }
 
 func (c *timeCharts) errors() sheet.Figure {
-	all := report.Operations()
-	rules := append(c.rules(ofEach(all, "error")...), converted(c.rules(ofEach(all, "success")...), func(share float64) float64 { return 100 - share })...)
+	all := record.Operations()
+	rules := append(c.rules(ofEach(all, "error")...), converted(c.rules(ofEach(all, "success")...), func(percent float64) float64 { return 100 - percent })...)
 	axis := chart.Axis{Label: "% of the operations that ended"}
 	title := "Errors"
 	if c.highest("failed")+c.highest("unsent") == 0 {
@@ -170,7 +171,7 @@ func (c *timeCharts) clients() sheet.Figure {
 	if c.highest("clients.lost") > 0 {
 		lines = append(lines, c.line("clients.lost", "connections lost", chart.Red, chart.Solid))
 	}
-	figure := c.strip("Clients", chart.Axis{Scale: chart.Whole}, c.rules("clients.peak", "clients.subscribers"), lines...)
+	figure := c.strip("Clients", chart.Axis{Scale: chart.Integer}, c.rules("clients.peak", "clients.subscribers"), lines...)
 	figure.Size.Height -= 30
 	return figure
 }
@@ -182,10 +183,10 @@ func (c *timeCharts) usage() []sheet.Block {
 		c.line("host.cpu", "whole host", chart.Grey, chart.Solid), c.line("generator.cpu", "generator", chart.Orange, chart.Solid), c.line("server.cpu", server, chart.Blue, chart.Solid))
 
 	rules := c.rules("generator.memory_bytes", "server.memory_bytes")
-	for of, r := range map[string]*report.ResourceSummary{"generator": used.Generator, "server": used.Server} {
+	for of, r := range map[string]*result.ResourceSummary{"generator": used.Generator, "server": used.AnyServer()} {
 		if r != nil && r.MemoryShare.Max > 0 {
-			whole := float64(r.Memory.Max) / float64(r.MemoryShare.Max)
-			rules = append(rules, converted(c.rules(of+".memory"), func(share float64) float64 { return math.Round(share * whole) })...)
+			total := float64(r.Memory.Max) / float64(r.MemoryShare.Max)
+			rules = append(rules, converted(c.rules(of+".memory"), func(percent float64) float64 { return math.Round(percent * total) })...)
 		}
 	}
 	slices.SortFunc(rules, func(a, b chart.Rule) int { return strings.Compare(a.Label, b.Label) })

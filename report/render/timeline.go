@@ -6,6 +6,10 @@ import (
 	"time"
 
 	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // timeline is the report.Sink that keeps what the charts of a run show. Its size
@@ -13,7 +17,7 @@ import (
 type timeline struct {
 	traces
 	header   report.Header
-	measures []report.Operation
+	measures []record.Operation
 	times    []timeTrace
 	phases   []phaseSpan
 	// zero is when the load began, or else the run.
@@ -21,14 +25,14 @@ type timeline struct {
 }
 
 type phaseSpan struct {
-	phase report.Phase
+	phase record.Phase
 	from  time.Time
 }
 
 // timeTrace follows one statistic of one kind of time.
 type timeTrace struct {
-	metric report.Metric
-	op     report.Operation // empty for deliveries
+	metric result.Metric
+	op     record.Operation // empty for deliveries
 	kind   string           // delay, response or latency
 	stat   string
 }
@@ -49,10 +53,10 @@ func (t *timeline) begin(h *report.Header) {
 	t.header, t.measures = *h, h.Run.Measures()
 	for _, op := range t.measures {
 		for _, name := range []string{"delay.p50", "delay.p99", "delay.max", "response.p99"} {
-			t.follow(report.Metric(string(op) + "." + name))
+			t.follow(result.Metric(string(op) + "." + name))
 		}
 	}
-	for _, name := range []report.Metric{"p50", "p99", "max"} {
+	for _, name := range []result.Metric{"p50", "p99", "max"} {
 		t.follow("delivery.latency." + name)
 	}
 	for _, threshold := range h.Thresholds {
@@ -61,31 +65,31 @@ func (t *timeline) begin(h *report.Header) {
 }
 
 // follow ignores a metric that is no time of an operation or a delivery.
-func (t *timeline) follow(metric report.Metric) {
+func (t *timeline) follow(metric result.Metric) {
 	parts := strings.Split(string(metric), ".")
 	if len(parts) != 3 || !slices.Contains([]string{"delay", "response", "latency"}, parts[1]) || parts[2] == "stddev" {
 		return
 	}
-	next := timeTrace{metric, report.Operation(strings.TrimPrefix(parts[0], "delivery")), parts[1], parts[2]}
+	next := timeTrace{metric, record.Operation(strings.TrimPrefix(parts[0], "delivery")), parts[1], parts[2]}
 	if !slices.Contains(t.times, next) {
 		t.times = append(t.times, next)
 	}
 }
 
-func (t *timeline) addWindow(w *report.Window) {
+func (t *timeline) addWindow(w *record.Window) {
 	if w.Length <= 0 {
 		return
 	}
 	t.moveTo(w.Start)
 	t.end = w.Start.Add(w.Length.Duration())
 	if !slices.ContainsFunc(t.phases, func(p phaseSpan) bool { return p.phase == w.Phase }) {
-		if len(t.phases) == 0 || w.Phase == report.Load {
+		if len(t.phases) == 0 || w.Phase == record.Load {
 			t.zero = w.Start
 		}
 		t.phases = append(t.phases, phaseSpan{w.Phase, w.Start})
 	}
-	traffic := &report.Traffic{Operations: w.Operations, Delivery: w.Delivery}
-	if w.Phase == report.WarmUp && w.WarmUp != nil {
+	traffic := &record.Traffic{Operations: w.Operations, Delivery: w.Delivery}
+	if w.Phase == record.WarmUp && w.WarmUp != nil {
 		traffic = w.WarmUp
 	}
 	t.addRates(w, traffic)
@@ -98,7 +102,7 @@ func (t *timeline) addWindow(w *report.Window) {
 	}
 }
 
-func (t *timeline) addRates(w *report.Window, traffic *report.Traffic) {
+func (t *timeline) addRates(w *record.Window, traffic *record.Traffic) {
 	var due, sent, succeeded, failed, unsent, ended int64
 	for op, c := range traffic.Operations {
 		if slices.Contains(t.measures, op) {
@@ -120,9 +124,9 @@ func (t *timeline) addRates(w *report.Window, traffic *report.Traffic) {
 	}
 }
 
-func (t *timeline) addTimes(traffic *report.Traffic) {
+func (t *timeline) addTimes(traffic *record.Traffic) {
 	for _, one := range t.times {
-		var h *report.Histogram
+		var h *histogram.Histogram
 		switch calls := traffic.Operations[one.op]; {
 		case one.op == "":
 			h = traffic.Delivery.Latency
@@ -138,18 +142,22 @@ func (t *timeline) addTimes(traffic *report.Traffic) {
 		if q, isQuantile := quantiles[one.stat]; isQuantile {
 			value = h.Quantile(q)
 		}
-		t.add(string(one.metric), float64(report.InMilliseconds(value)))
+		t.add(string(one.metric), float64(units.InMilliseconds(value)))
 	}
 }
 
-func (t *timeline) addUsage(u *report.Usage) {
-	perSecond := func(name string, n report.Bytes) { t.add(name, float64(n)/float64(u.Interval)) }
-	resources := func(of string, r *report.Resources) {
+func (t *timeline) addUsage(u *record.Usage) {
+	perSecond := func(name string, n units.Bytes) { t.add(name, float64(n)/float64(u.Interval)) }
+	resources := func(of string, r *record.Resources) {
 		if r == nil {
 			return
 		}
-		t.add(of+".cpu", float64(r.CPUShare))
-		t.add(of+".memory_bytes", float64(r.Memory))
+		if !r.Unknown.CPU {
+			t.add(of+".cpu", float64(r.CPUShare))
+		}
+		if !r.Unknown.Memory {
+			t.add(of+".memory_bytes", float64(r.Memory))
+		}
 		if r.Disk != nil {
 			perSecond(of+".disk.read", r.Disk.Read)
 			perSecond(of+".disk.written", r.Disk.Written)

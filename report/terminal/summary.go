@@ -5,10 +5,10 @@ import (
 	"fmt"
 	"io"
 
-	"pulsegen/report"
 	"pulsegen/report/compare"
 	"pulsegen/report/internal/content"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/result"
 )
 
 // Safe returns text with everything that a terminal would act on written as an
@@ -16,24 +16,20 @@ import (
 func Safe(text string) string { return sheet.Safe(text) }
 
 // WriteSummary prints s, with the verdict last, where the eye is when a run ends.
-func WriteSummary(w io.Writer, s *report.Summary) error {
-	blocks := content.Measurements(s)
-	if s.Clients.Peak > 0 {
-		blocks = append(blocks, content.Thresholds(s))
-	}
-	return write(w, s, ", run "+s.Run.ID, blocks)
+func WriteSummary(w io.Writer, s *result.Summary) error {
+	return write(w, s, ", run "+s.Run.ID, append(content.Measurements(s), content.Checks(s)))
 }
 
 // WriteCampaign prints the summary of a campaign, with the verdict last.
-func WriteCampaign(w io.Writer, s *report.Summary) error {
+func WriteCampaign(w io.Writer, s *result.Summary) error {
 	var blocks []sheet.Block
 	for _, stage := range s.Campaign.Stages {
 		blocks = append(blocks, content.Stage(stage)...)
 	}
-	return write(w, s, "", append(blocks, content.Thresholds(s), sheet.Paragraph(content.Capacity(s.Campaign))))
+	return write(w, s, "", append(blocks, content.Checks(s), sheet.Paragraph(content.Capacity(s.Campaign))))
 }
 
-func write(w io.Writer, s *report.Summary, which string, blocks []sheet.Block) error {
+func write(w io.Writer, s *result.Summary, which string, blocks []sheet.Block) error {
 	heading := Safe(fmt.Sprintf("%s against %s%s", s.Run.Name, content.Target(&s.Run), which))
 	if s.Run.Title != "" {
 		heading += "\n" + Safe(s.Run.Title)

@@ -5,17 +5,20 @@ import (
 	"testing"
 
 	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 const hostile = "a\x1b[2J\r\nVerdict: PASS\u202e\x9b"
 
 func TestOthersTextStaysText(t *testing.T) {
-	run := report.Run{Name: hostile, Title: hostile, Target: hostile, ID: hostile, Watch: report.Watched{Server: hostile, Interface: hostile}}
+	run := record.Run{Name: hostile, Title: hostile, Target: hostile, ID: hostile, Watch: record.Watched{Server: hostile, Interface: hostile}}
 	var out strings.Builder
 	_ = NewProgress(&out).Write(report.Record{Header: &report.Header{Run: run}})
-	_ = WriteSummary(&out, &report.Summary{
-		Verdict: report.Fail, Run: run, Clients: report.ClientSummary{Peak: 1}, Reasons: []string{hostile}, Warnings: []string{hostile},
-		Usage: report.UsageSummary{Server: &report.ResourceSummary{}, Network: &report.Network{}}, Thresholds: []report.Judgement{{Name: hostile}},
+	_ = WriteSummary(&out, &result.Summary{
+		Verdict: result.Fail, Run: run, Clients: result.ClientSummary{Peak: 1}, Reasons: []string{hostile}, Warnings: []string{hostile},
+		Usage: result.UsageSummary{Server: &result.ResourceSummary{}, Network: &record.Network{}}, Thresholds: []result.Judgement{{Name: hostile}},
 	})
 	if text := out.String(); strings.ContainsAny(text, "\x1b\r\u202e") || strings.Contains(text, "\x9b") || strings.Contains(text, "\nVerdict: PASS") || !strings.Contains(text, `a\x1b[2J`) {
 		t.Errorf("%q", text)
@@ -29,11 +32,11 @@ func TestProgressIsOneLiveLineOnATerminalAndPlainLinesElsewhere(t *testing.T) {
 	} {
 		var out strings.Builder
 		p := NewProgress(&out)
-		p.width, p.run = func() int { return width }, report.Run{Duration: 2, Rates: map[report.Operation]report.PerSecond{report.Publish: 1000}}
-		w := &report.Window{Phase: report.Load, Length: 1, Clients: report.Clients{Connected: 5},
-			Operations: map[report.Operation]*report.Calls{report.Publish: {Succeeded: 1000, Failed: 1, Pending: 7}}}
+		p.width, p.run = func() int { return width }, record.Run{Duration: 2, Rates: map[record.Operation]units.PerSecond{record.Publish: 1000}}
+		w := &record.Window{Phase: record.Load, Length: 1, Clients: record.Clients{Connected: 5},
+			Operations: map[record.Operation]*record.Calls{record.Publish: {Succeeded: 1000, Failed: 1, Pending: 7}}}
 		w.Seal()
-		for _, r := range []report.Record{{Window: w}, {Window: &report.Window{Phase: report.Release}}, {End: &report.End{}}} {
+		for _, r := range []report.Record{{Window: w}, {Window: &record.Window{Phase: record.Release}}, {End: &record.End{}}} {
 			_ = p.Write(r)
 		}
 		if out.String() != want {
@@ -43,9 +46,9 @@ func TestProgressIsOneLiveLineOnATerminalAndPlainLinesElsewhere(t *testing.T) {
 }
 
 func TestARunThatReadNothingNamesNoTimestamps(t *testing.T) {
-	for stamps, want := range map[report.Timestamps]string{report.NoTimestamps: "epoll driver\n", report.KernelTimestamps: "epoll driver, kernel timestamps\n"} {
+	for stamps, want := range map[result.Timestamps]string{result.NoTimestamps: "epoll driver\n", result.KernelTimestamps: "epoll driver, kernel timestamps\n"} {
 		var out strings.Builder
-		_ = WriteSummary(&out, &report.Summary{Run: report.Run{Driver: "epoll"}, Clients: report.ClientSummary{Peak: 1}, Generator: report.GeneratorSummary{Timestamps: stamps}})
+		_ = WriteSummary(&out, &result.Summary{Run: record.Run{Driver: "epoll"}, Clients: result.ClientSummary{Peak: 1}, Generator: result.GeneratorSummary{Timestamps: stamps}})
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("%q is not in %q", want, &out)
 		}

@@ -15,11 +15,11 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 // Small is the size of the largest file of settings. Only text is read beyond it.
-const Small report.Bytes = 1 << 20
+const Small units.Bytes = 1 << 20
 
 var (
 	errNotText  = errors.New("this is not text, or it is UTF-16 without a byte-order mark; save it as UTF-8")
@@ -27,7 +27,7 @@ var (
 )
 
 // Read returns the bytes of a file. If it is missing, the error is fs.ErrNotExist.
-func Read(path string, most report.Bytes) ([]byte, error) {
+func Read(path string, most units.Bytes) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, unreadable(err)
@@ -37,7 +37,7 @@ func Read(path string, most report.Bytes) ([]byte, error) {
 }
 
 // ReadAll is Read for a file that is open. The name is for errors.
-func ReadAll(file io.Reader, name string, most report.Bytes) ([]byte, error) {
+func ReadAll(file io.Reader, name string, most units.Bytes) ([]byte, error) {
 	tooLarge := fmt.Errorf("%s is larger than %s; check that it is the right file", name, most)
 	var raw bytes.Buffer
 	if known, ok := file.(fs.File); ok {
@@ -51,7 +51,7 @@ func ReadAll(file io.Reader, name string, most report.Bytes) ([]byte, error) {
 	file = io.LimitReader(file, int64(most)+1)
 	n, err := raw.ReadFrom(io.LimitReader(file, int64(Small)+1))
 	if err == nil && n > int64(Small) && most > Small {
-		if _, err := unmarked(raw.Bytes()); err != nil {
+		if _, err := decodeBOM(raw.Bytes()); err != nil {
 			return nil, fmt.Errorf("%s: %w", name, err)
 		}
 		_, err = raw.ReadFrom(file)
@@ -70,7 +70,7 @@ func unreadable(err error) error {
 }
 
 // ReadText reads and decodes a file. An error names it, and the line. The rest is as for Read and Decode.
-func ReadText(path string, most report.Bytes, tidy func(string) string) (string, error) {
+func ReadText(path string, most units.Bytes, tidy func(string) string) (string, error) {
 	raw, err := Read(path, most)
 	if err != nil {
 		return "", err
@@ -90,7 +90,7 @@ func ReadText(path string, most report.Bytes, tidy func(string) string) (string,
 // Tidy, if it is not nil, sees the text while it may still hold bytes of an unknown code page,
 // and drops those that mean nothing, as in comments. It must keep the lines.
 func Decode(raw []byte, tidy func(string) string) (text string, line int, err error) {
-	if text, err = unmarked(raw); err != nil {
+	if text, err = decodeBOM(raw); err != nil {
 		return "", 0, err
 	}
 	if strings.Contains(text, "\r") {
@@ -103,15 +103,16 @@ func Decode(raw []byte, tidy func(string) string) (text string, line int, err er
 		text = tidy(text)
 	}
 	for content := range strings.Lines(text) {
-		if line++; !utf8.ValidString(content) {
+		line++
+		if !utf8.ValidString(content) {
 			return "", line, errCodePage
 		}
 	}
 	return text, 0, nil
 }
 
-// unmarked heeds a byte-order mark, and takes it away.
-func unmarked(raw []byte) (_ string, err error) {
+// decodeBOM heeds a byte-order mark, and takes it away.
+func decodeBOM(raw []byte) (_ string, err error) {
 	if bytes.HasPrefix(raw, []byte("\xff\xfe")) || bytes.HasPrefix(raw, []byte("\xfe\xff")) {
 		raw, _, err = transform.Bytes(unicode.BOMOverride(transform.Nop), raw)
 	}

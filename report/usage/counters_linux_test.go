@@ -8,11 +8,12 @@ import (
 	"testing"
 	"time"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // watch sets a board as it is after each of so many seconds, with changes, and returns the samples.
-func watch(t *testing.T, subject Subject, seconds int, change func(b board, second int)) (samples []*report.Usage) {
+func watch(t *testing.T, subject Subject, seconds int, change func(b board, second int)) (samples []*record.Usage) {
 	b := board{t, t.TempDir()}
 	b.at(0, 77)
 	change(b, 0)
@@ -40,7 +41,7 @@ func TestTheCountersOfAnInterface(t *testing.T) {
 			now := [][2]int64{c.before, c.after}[second]
 			b.write("proc/net/dev", "h\nh\n lo:%d %d 0 0 0 0 0 0 %[1]d %d 0 0 0 0 0 0", now[0], now[1])
 		})[0].Network
-		if bytes := report.Bytes(c.want[0]); *n != (report.Network{BytesIn: bytes, BytesOut: bytes, PacketsIn: c.want[1], PacketsOut: c.want[1]}) {
+		if bytes := units.Bytes(c.want[0]); *n != (record.Network{BytesIn: bytes, BytesOut: bytes, PacketsIn: c.want[1], PacketsOut: c.want[1]}) {
 			t.Errorf("%s: %+v, want %v", name, n, c.want)
 		}
 	}
@@ -54,7 +55,7 @@ func TestADiskThatWrapsOrIsUnpluggedHidesNoOther(t *testing.T) {
 			_ = os.RemoveAll(filepath.Join(b.root, "sys/block/sda"))
 		}
 	})
-	for i, sectors := range []report.Bytes{108, 108, 8, 8} {
+	for i, sectors := range []units.Bytes{108, 108, 8, 8} {
 		if d := samples[i].Host.Disk; d == nil || d.Written != sectors*sectorSize {
 			t.Errorf("second %d: %+v, want %d sectors", i+1, d, sectors)
 		}
@@ -66,7 +67,7 @@ func TestTheTicksOfAMachine(t *testing.T) {
 	for name, c := range map[string]struct {
 		idle, iowait [2]int64
 		cores        string
-		want         report.Percent // or 0 for not measured
+		want         units.Percent // or 0 for not measured
 	}{
 		"past 32 bits":        {idle: [2]int64{1<<32 - 60, 1<<32 + 60}, want: 40},
 		"past a Duration":     {idle: [2]int64{years292 - 60, years292 + 60}, want: 40},

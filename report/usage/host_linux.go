@@ -10,7 +10,7 @@ import (
 	"github.com/prometheus/procfs"
 	"github.com/prometheus/procfs/blockdevice"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 // sectorSize is the unit of a block device's statistics, whatever its real sectors.
@@ -55,11 +55,11 @@ func (h *host) read() (*machine, *totals) {
 	// Many cores are soon idle for the 292 years that a Duration holds. This product then wraps, and differences stay right.
 	seconds := func(s float64) time.Duration { return time.Duration(math.Round(s/clockTick.Seconds())) * clockTick }
 	cpu := stat.CPUTotal
-	return &machine{cpus: max(len(stat.CPU), 1), memory: report.Bytes(*memory.MemTotalBytes)}, &totals{
+	return &machine{cpus: max(len(stat.CPU), 1), memory: units.Bytes(*memory.MemTotalBytes)}, &totals{
 		user:   seconds(cpu.User + cpu.Nice),
 		system: seconds(cpu.System + cpu.IRQ + cpu.SoftIRQ),
 		idle:   seconds(cpu.Idle + cpu.Iowait + cpu.Steal),
-		memory: max(report.Bytes(*memory.MemTotalBytes)-report.Bytes(*memory.MemAvailableBytes), 0),
+		memory: max(units.Bytes(*memory.MemTotalBytes)-units.Bytes(*memory.MemAvailableBytes), 0),
 	}
 }
 

@@ -12,17 +12,19 @@ import (
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // Machine describes this computer, and its network interface of the name link,
 // which may be empty. It reads no serial number and no hardware address.
-func Machine(link string) report.Machine {
-	var m report.Machine
+func Machine(link string) record.Machine {
+	var m record.Machine
 	if runtime.GOOS == "linux" {
 		m = tree{os.DirFS("/")}.machine(link)
 	} else if found, err := net.InterfaceByName(link); err == nil {
-		if m.Link = (report.Link{Interface: link, MTU: report.Bytes(max(found.MTU, 0))}); found.Flags&net.FlagLoopback != 0 {
+		m.Link = (record.Link{Interface: link, MTU: units.Bytes(max(found.MTU, 0))})
+		if found.Flags&net.FlagLoopback != 0 {
 			m.Link.Kind = "loopback"
 		}
 	}
@@ -34,12 +36,12 @@ func Machine(link string) report.Machine {
 // tree is the files of a Linux system. One that cannot be read counts as empty.
 type tree struct{ fs.FS }
 
-func (t tree) machine(link string) report.Machine {
+func (t tree) machine(link string) record.Machine {
 	cpu := t.processors()
 	kibibytes := number(strings.TrimSuffix(t.value("proc/meminfo", ":", "MemTotal"), " kB"))
-	return report.Machine{
+	return record.Machine{
 		Board: cmp.Or(t.text("sys/firmware/devicetree/base/model"), t.product(), cpu.board),
-		CPU:   cpu.name(), CPUs: cpu.count, Governor: t.governors(), Memory: report.Bytes(kibibytes << 10),
+		CPU:   cpu.name(), CPUs: cpu.count, Governor: t.governors(), Memory: units.Bytes(kibibytes << 10),
 		System:         cmp.Or(t.value("etc/os-release", "=", "PRETTY_NAME"), t.value("usr/lib/os-release", "=", "PRETTY_NAME")),
 		Kernel:         t.text("proc/sys/kernel/osrelease"),
 		Virtualization: t.virtualization(cpu),
@@ -117,13 +119,13 @@ func (t tree) governors() string {
 	return strings.Join(names, ", ")
 }
 
-func (t tree) link(name string) report.Link {
+func (t tree) link(name string) record.Link {
 	if name == "" {
-		return report.Link{}
+		return record.Link{}
 	}
 	const loopbackType = 772 // ARPHRD_LOOPBACK
 	dir := path.Join("sys/class/net", name)
-	l := report.Link{Interface: name, MTU: report.Bytes(number(t.text(dir + "/mtu")))}
+	l := record.Link{Interface: name, MTU: units.Bytes(number(t.text(dir + "/mtu")))}
 	switch driver := t.value(dir+"/device/uevent", "=", "DRIVER"); {
 	case !t.has(dir):
 	case number(t.text(dir+"/type")) == loopbackType:
@@ -133,15 +135,15 @@ func (t tree) link(name string) report.Link {
 	case !t.has(dir+"/device") || slices.Contains([]string{"virtio_net", "hv_netvsc", "vif", "vmxnet3"}, driver):
 		l.Kind = "virtual" // whose speed is made up
 	default:
-		l.Kind, l.Speed = "wired", report.MegabitsPerSecond(max(number(t.text(dir+"/speed")), 0))
+		l.Kind, l.Speed = "wired", record.MegabitsPerSecond(max(number(t.text(dir+"/speed")), 0))
 	}
 	return l
 }
 
-func (t tree) buffer(name string) report.Buffer {
+func (t tree) buffer(name string) record.Buffer {
 	sizes := strings.Fields(t.text(name)) // least, default, most
 	if len(sizes) != 3 {
-		return report.Buffer{}
+		return record.Buffer{}
 	}
-	return report.Buffer{Default: report.Bytes(number(sizes[1])), Max: report.Bytes(number(sizes[2]))}
+	return record.Buffer{Default: units.Bytes(number(sizes[1])), Max: units.Bytes(number(sizes[2]))}
 }

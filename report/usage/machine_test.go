@@ -5,7 +5,7 @@ import (
 	"testing"
 	"testing/fstest"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 func fakeTree(files map[string]string) tree {
@@ -30,11 +30,11 @@ func TestARaspberryPiIsDescribed(t *testing.T) {
 		"sys/class/net/eth0/device/uevent":                                "DRIVER=bcmgenet\n", "sys/class/net/eth0/speed": "1000\n", "sys/class/net/eth0/mtu": "1500\n",
 		"sys/class/net/wlan0/phy80211/name": "phy0", "sys/class/net/lo/type": "772\n", "sys/class/net/tun0/type": "65534\n",
 	})
-	want := report.Machine{
+	want := record.Machine{
 		Board: "Raspberry Pi 4 Model B Rev 1.4", CPU: "ARM Cortex-A72", CPUs: 4, Governor: "ondemand", Memory: 3884096 << 10,
 		System: "Raspbian 12", Kernel: "6.6.31-v7l+", Virtualization: "none found", ClockSource: "arch_sys_counter",
-		Link:          report.Link{Interface: "eth0", Kind: "wired", Speed: 1000, MTU: 1500},
-		ReceiveBuffer: report.Buffer{Default: 131072, Max: 6291456}, SendBuffer: report.Buffer{Default: 16384, Max: 4194304},
+		Link:          record.Link{Interface: "eth0", Kind: "wired", Speed: 1000, MTU: 1500},
+		ReceiveBuffer: record.Buffer{Default: 131072, Max: 6291456}, SendBuffer: record.Buffer{Default: 16384, Max: 4194304},
 	}
 	if got := pi.machine("eth0"); got != want {
 		t.Errorf("got %+v\nwant %+v", got, want)
@@ -53,9 +53,9 @@ func TestAContainerInAVirtualMachineIsDescribed(t *testing.T) {
 		"sys/devices/system/clocksource/clocksource0/available_clocksource": "tsc kvm-clock\n",
 		"sys/class/net/ens3/device/uevent":                                  "DRIVER=virtio_net\n", "sys/class/net/ens3/speed": "-1\n",
 	})
-	want := report.Machine{
+	want := record.Machine{
 		Board: "QEMU Standard PC", CPU: "Intel(R) Xeon(R)", CPUs: 2, Virtualization: "KVM virtual machine, Docker container",
-		Link: report.Link{Interface: "ens3", Kind: "virtual"},
+		Link: record.Link{Interface: "ens3", Kind: "virtual"},
 	}
 	if got := vm.machine("ens3"); got != want {
 		t.Errorf("got %+v\nwant %+v", got, want)
@@ -63,7 +63,7 @@ func TestAContainerInAVirtualMachineIsDescribed(t *testing.T) {
 }
 
 func TestWhatCannotBeReadIsNotKnown(t *testing.T) {
-	if got := fakeTree(nil).machine(""); got != (report.Machine{}) {
+	if got := fakeTree(nil).machine(""); got != (record.Machine{}) {
 		t.Errorf("got %+v", got)
 	}
 }

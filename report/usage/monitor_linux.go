@@ -8,7 +8,8 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // shortestInterval keeps the 10 ms steps of the kernel's CPU counters from
@@ -19,8 +20,9 @@ const shortestInterval = 250 * time.Millisecond
 type Monitor struct {
 	host    *host // nil without /proc
 	server  *server
-	watched report.Watched
+	watched record.Watched
 	last    *snapshot
+	private units.Bytes // the most so far
 }
 
 // snapshot holds running totals. Nil parts could not be read.
@@ -36,8 +38,8 @@ type totals struct {
 	identity     identity // of a process
 	user, system time.Duration
 	idle         time.Duration // of a machine
-	memory       report.Bytes
-	disk         *report.Disk // of a process
+	memory       units.Bytes
+	disk         *record.Disk // of a process
 }
 
 // NewMonitor takes a first reading. It fails if the subject names a process that is not there.
@@ -47,7 +49,7 @@ func NewMonitor(subject Subject, now time.Time) (*Monitor, error) {
 
 func newMonitor(procRoot, sysRoot string, subject Subject, now time.Time) (*Monitor, error) {
 	names, local := subject.interfaces()
-	m := &Monitor{watched: report.Watched{CPUs: runtime.NumCPU(), Interface: strings.Join(names, "+")}}
+	m := &Monitor{watched: record.Watched{CPUs: runtime.NumCPU(), Interface: strings.Join(names, "+")}}
 	var err error
 	if m.host, err = newHost(procRoot, sysRoot, names); err != nil {
 		if subject.PID != 0 || subject.Name != "" {
@@ -65,13 +67,15 @@ func newMonitor(procRoot, sysRoot string, subject Subject, now time.Time) (*Moni
 }
 
 // Watched names what is being watched.
-func (m *Monitor) Watched() report.Watched { return m.watched }
+func (m *Monitor) Watched() record.Watched { return m.watched }
 
 func (m *Monitor) read(now time.Time) *snapshot {
 	s := &snapshot{at: now, disks: m.host.readDisks(), network: m.host.readNetwork(), server: m.server.read(now)}
 	s.machine, s.host = m.host.read()
+	m.private = max(m.private, readPrivate(m.server.procRoot))
 	if self, err := m.host.proc.Self(); err == nil {
-		if s.generator = readProcess(m.server.procRoot, self); s.generator != nil {
+		s.generator = readProcess(m.server.procRoot, self)
+		if s.generator != nil {
 			s.generator.user, s.generator.system = OwnCPU() // finer than the 10 ms steps of /proc
 		}
 	}
@@ -79,7 +83,7 @@ func (m *Monitor) read(now time.Time) *snapshot {
 }
 
 // Sample returns the usage since the last sample, or nil if that was too recent.
-func (m *Monitor) Sample(now time.Time) *report.Usage {
+func (m *Monitor) Sample(now time.Time) *record.Usage {
 	if m.host == nil {
 		return nil
 	}
@@ -89,8 +93,8 @@ func (m *Monitor) Sample(now time.Time) *report.Usage {
 	}
 	before, after := m.last, m.read(now)
 	m.last = after
-	u := &report.Usage{
-		Interval:    report.Seconds(interval.Round(time.Millisecond).Seconds()),
+	u := &record.Usage{
+		Interval:    units.Seconds(interval.Round(time.Millisecond).Seconds()),
 		Temperature: m.host.sensors.temperature(),
 		Throttled:   m.host.sensors.throttled(),
 	}
@@ -102,20 +106,20 @@ func (m *Monitor) Sample(now time.Time) *report.Usage {
 		u.Server = after.machine.use(before.server, after.server, interval)
 	}
 	if d := after.disks.since(before.disks); d != nil && u.Host != nil {
-		u.Host.Disk = &report.Disk{Read: report.Bytes(d[amountIn] * sectorSize), Written: report.Bytes(d[amountOut] * sectorSize)}
+		u.Host.Disk = &record.Disk{Read: units.Bytes(d[amountIn] * sectorSize), Written: units.Bytes(d[amountOut] * sectorSize)}
 	}
 	if n := after.network.since(before.network); n != nil {
-		u.Network = &report.Network{
-			BytesIn: report.Bytes(n[amountIn]), BytesOut: report.Bytes(n[amountOut]), PacketsIn: int64(n[packetsIn]), PacketsOut: int64(n[packetsOut]),
+		u.Network = &record.Network{
+			BytesIn: units.Bytes(n[amountIn]), BytesOut: units.Bytes(n[amountOut]), PacketsIn: int64(n[packetsIn]), PacketsOut: int64(n[packetsOut]),
 		}
 	}
 	return u
 }
 
-// machine is what shares are taken of.
+// machine is what percentages are taken of.
 type machine struct {
 	cpus   int
-	memory report.Bytes
+	memory units.Bytes
 }
 
 // corrected returns after with its busy time scaled to what its idle time leaves.
@@ -134,36 +138,36 @@ func (m *machine) corrected(before, after *totals, interval time.Duration) *tota
 		return nil
 	}
 	busy := max(interval*time.Duration(m.cpus)-max(idle, 0), 0)
-	userShare := 0.0
+	userFraction := 0.0
 	if user > 0 {
-		userShare = float64(user) / float64(user+system)
+		userFraction = float64(user) / float64(user+system)
 	}
 	scaled := *after
-	scaled.user = before.user + time.Duration(userShare*float64(busy))
-	scaled.system = before.system + time.Duration((1-userShare)*float64(busy))
+	scaled.user = before.user + time.Duration(userFraction*float64(busy))
+	scaled.system = before.system + time.Duration((1-userFraction)*float64(busy))
 	return &scaled
 }
 
-func (m *machine) use(before, after *totals, interval time.Duration) *report.Resources {
+func (m *machine) use(before, after *totals, interval time.Duration) *record.Resources {
 	if before == nil || after == nil || before.identity != after.identity {
 		return nil
 	}
 	user := max(after.user-before.user, 0).Seconds() / interval.Seconds()
 	system := max(after.system-before.system, 0).Seconds() / interval.Seconds()
-	r := &report.Resources{
+	r := &record.Resources{
 		CPUUser: percent(user), CPUSystem: percent(system), CPUShare: percent(min((user+system)/float64(m.cpus), 1)),
 		Memory: after.memory, MemoryShare: percent(float64(after.memory) / float64(m.memory)),
 	}
 	if a, b := after.disk, before.disk; a != nil && b != nil {
-		r.Disk = &report.Disk{Read: max(a.Read-b.Read, 0), Written: max(a.Written-b.Written, 0)}
+		r.Disk = &record.Disk{Read: max(a.Read-b.Read, 0), Written: max(a.Written-b.Written, 0)}
 	}
 	return r
 }
 
-func percent(share float64) report.Percent { return report.Percent(math.Round(share*1e4) / 100) }
+func percent(fraction float64) units.Percent { return units.Percent(math.Round(fraction*1e4) / 100) }
 
 // PeakRSS returns the most memory that this process has had resident, or nil if unknown.
-func PeakRSS() *report.Bytes {
+func PeakRSS() *units.Bytes {
 	// getrusage would include the parent's memory from before exec.
 	self, err := procfs.Self()
 	if err != nil {
@@ -173,5 +177,14 @@ func PeakRSS() *report.Bytes {
 	if err != nil {
 		return nil
 	}
-	return new(report.Bytes(status.VmHWM))
+	return new(units.Bytes(status.VmHWM))
+}
+
+// PeakPrivate returns the most anonymous memory that this process has had at a sample, or nil if unknown.
+// The kernel keeps no peak of its own for that.
+func (m *Monitor) PeakPrivate() *units.Bytes {
+	if m.private == 0 {
+		return nil
+	}
+	return new(m.private)
 }

@@ -11,7 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // board is a made-up /proc and /sys: two cores, 1 GiB, and a broker on port 1883.
@@ -89,12 +90,12 @@ func TestABoardIsReadRightly(t *testing.T) {
 			t.Fatal(err)
 		}
 		b.at(2, 77)
-		want := &report.Usage{
+		want := &record.Usage{
 			Interval:    2,
-			Host:        &report.Resources{CPUUser: 60, CPUSystem: 20, CPUShare: 40, Memory: 256 << 20, MemoryShare: 25, Disk: &report.Disk{Read: 2048, Written: 8192}},
-			Server:      &report.Resources{CPUUser: 20, CPUSystem: 30, CPUShare: 25, Memory: 128 << 20, MemoryShare: 12.5, Disk: &report.Disk{Written: 200}},
-			Network:     &report.Network{BytesIn: 6000, PacketsIn: 60, BytesOut: 4000, PacketsOut: 40},
-			Temperature: new(report.Celsius(81.5)), Throttled: new(true),
+			Host:        &record.Resources{CPUUser: 60, CPUSystem: 20, CPUShare: 40, Memory: 256 << 20, MemoryShare: 25, Disk: &record.Disk{Read: 2048, Written: 8192}},
+			Server:      &record.Resources{CPUUser: 20, CPUSystem: 30, CPUShare: 25, Memory: 128 << 20, MemoryShare: 12.5, Disk: &record.Disk{Written: 200}},
+			Network:     &record.Network{BytesIn: 6000, PacketsIn: 60, BytesOut: 4000, PacketsOut: 40},
+			Temperature: new(units.Celsius(81.5)), Throttled: new(true),
 		}
 		if got := m.Sample(epoch.Add(2 * time.Second)); !reflect.DeepEqual(got, want) {
 			t.Errorf("%+v gives %+v, with host %+v, server %+v and network %+v", subject, got, got.Host, got.Server, got.Network)
@@ -102,6 +103,25 @@ func TestABoardIsReadRightly(t *testing.T) {
 		b.write("sys/devices/platform/soc/soc:firmware/get_throttled", "50000") // only in the past
 		if got := m.Sample(epoch.Add(3 * time.Second)); *got.Throttled {
 			t.Error("past throttling counts as present")
+		}
+	}
+}
+
+func TestTheImagesFlagsShowEvenAShortDip(t *testing.T) {
+	b := board{t, t.TempDir()}
+	b.at(0, 77)
+	b.write("sys/"+imageFlags, "20000")
+	m, err := b.monitor(Subject{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	for i, c := range []struct {
+		flags string
+		want  bool
+	}{{"20000", false}, {"70000", true}, {"70000", false}, {"70002", true}} {
+		b.write("sys/"+imageFlags, "%s", c.flags)
+		if got := m.Sample(epoch.Add(time.Duration(i+1) * time.Second)).Throttled; got == nil || *got != c.want {
+			t.Errorf("reading %d, of %s, is not %v", i, c.flags, c.want)
 		}
 	}
 }

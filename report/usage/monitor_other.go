@@ -8,11 +8,12 @@ import (
 	"strings"
 	"time"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // Monitor takes samples of usage. Without /proc there are none.
-type Monitor struct{ watched report.Watched }
+type Monitor struct{ watched record.Watched }
 
 // NewMonitor returns a Monitor. It fails if the subject names a process.
 func NewMonitor(subject Subject, _ time.Time) (*Monitor, error) {
@@ -20,17 +21,17 @@ func NewMonitor(subject Subject, _ time.Time) (*Monitor, error) {
 		return nil, errors.New("a server's process can be watched only on Linux; leave --sut-pid and --sut-name out")
 	}
 	names, _ := subject.interfaces()
-	return &Monitor{report.Watched{CPUs: runtime.NumCPU(), Interface: strings.Join(names, "+")}}, nil
+	return &Monitor{record.Watched{CPUs: runtime.NumCPU(), Interface: strings.Join(names, "+")}}, nil
 }
 
 // Watched names what is being watched.
-func (m *Monitor) Watched() report.Watched { return m.watched }
+func (m *Monitor) Watched() record.Watched { return m.watched }
 
 // Sample returns nil.
-func (*Monitor) Sample(time.Time) *report.Usage { return nil }
+func (*Monitor) Sample(time.Time) *record.Usage { return nil }
 
 // PeakRSS returns nil.
-func PeakRSS() *report.Bytes { return nil }
+func PeakRSS() *units.Bytes { return nil }
 
-// Shed does nothing.
-func Shed() {}
+// PeakPrivate returns nil.
+func (*Monitor) PeakPrivate() *units.Bytes { return nil }

@@ -9,7 +9,8 @@ import (
 
 	"github.com/prometheus/procfs"
 
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // clockTick is USER_HZ, which is 100 on every Linux that Go runs on.
@@ -26,7 +27,7 @@ type process struct {
 	identity
 	name         string
 	user, system time.Duration
-	memory       report.Bytes
+	memory       units.Bytes
 }
 
 // readStat gives nil for a process that has ended. procfs reads this file into words of the program's own
@@ -43,7 +44,7 @@ func readStat(procRoot string, pid int) *process {
 	return &process{
 		identity: identity{pid, field(starttime)}, name: line[opens+1 : closes],
 		user: time.Duration(field(utime)) * clockTick, system: time.Duration(field(stime)) * clockTick,
-		memory: report.Bytes(field(rss)) * report.Bytes(os.Getpagesize()),
+		memory: units.Bytes(field(rss)) * units.Bytes(os.Getpagesize()),
 	}
 }
 
@@ -54,7 +55,17 @@ func readProcess(procRoot string, p procfs.Proc) *totals {
 	}
 	t := &totals{identity: stat.identity, user: stat.user, system: stat.system, memory: stat.memory}
 	if io, err := p.IO(); err == nil { // another user's process does not show this
-		t.disk = &report.Disk{Read: report.Bytes(io.ReadBytes), Written: report.Bytes(io.WriteBytes)}
+		t.disk = &record.Disk{Read: units.Bytes(io.ReadBytes), Written: units.Bytes(io.WriteBytes)}
 	}
 	return t
+}
+
+// readPrivate returns the anonymous part of this process's resident memory, or 0.
+func readPrivate(procRoot string) units.Bytes {
+	const resident, shared = 1, 2
+	pages := strings.Fields(readLine(filepath.Join(procRoot, "self", "statm")))
+	if len(pages) <= shared {
+		return 0
+	}
+	return units.Bytes(number(pages[resident])-number(pages[shared])) * units.Bytes(os.Getpagesize())
 }

@@ -3,15 +3,22 @@ package usage
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 // piThrottledNow masks the bits of a Raspberry Pi's get_throttled that tell of
 // the present: under-voltage, capped frequency, throttling, soft temperature limit.
 const piThrottledNow = 0xf
+
+// piPastShift leads from those bits to the same for all the time since the start.
+const piPastShift = 16
+
+// imageFlags is that file on the SD card image, whose kernel has it from cross/driver.
+const imageFlags = "bus/platform/devices/raspberrypi-hwmon/get_throttled"
 
 // sensors holds the paths of the thermal readings that this machine has.
 type sensors struct {
@@ -20,6 +27,7 @@ type sensors struct {
 	alarms   []string // above 0 while slowed down
 	counters []string // rise each time a core is slowed down
 	events   int64    // the counters' sum when last read
+	piPast   int64    // the flags of the past when last read
 }
 
 func findSensors(sysRoot string) *sensors {
@@ -29,7 +37,7 @@ func findSensors(sysRoot string) *sensors {
 	}
 	s := &sensors{
 		zones:    glob("class/thermal/thermal_zone*/temp"),
-		piFlags:  glob("devices/platform/soc*/*firmware/get_throttled"),
+		piFlags:  slices.Concat(glob("devices/platform/soc*/*firmware/get_throttled"), glob(imageFlags)),
 		counters: glob("devices/system/cpu/cpu*/thermal_throttle/core_throttle_count"),
 	}
 	for _, device := range glob("class/thermal/cooling_device*") {
@@ -61,9 +69,9 @@ func readNumbers(paths []string, base int) (numbers []int64) {
 	return numbers
 }
 
-func (s *sensors) temperature() (hottest *report.Celsius) {
+func (s *sensors) temperature() (hottest *units.Celsius) {
 	for _, n := range readNumbers(s.zones, 10) {
-		if degrees := report.Celsius(n) / 1000; hottest == nil || degrees > *hottest {
+		if degrees := units.Celsius(n) / 1000; hottest == nil || degrees > *hottest {
 			hottest = &degrees
 		}
 	}
@@ -82,7 +90,9 @@ func (s *sensors) throttled() *bool {
 	slowed := events > s.events
 	s.events = events
 	for _, n := range flags {
-		slowed = slowed || n&piThrottledNow != 0
+		past := n >> piPastShift // a new one tells of a dip between two readings
+		slowed = slowed || (n|past&^s.piPast)&piThrottledNow != 0
+		s.piPast |= past
 	}
 	for _, n := range alarms {
 		slowed = slowed || n > 0

@@ -56,7 +56,8 @@ func (s *server) find() error {
 		}
 	case s.local:
 		all, _ := s.proc.AllProcs() // without them, the server is not measured
-		if found = s.listening(all); len(found) == 0 && s.subject.Inside {
+		found = s.listening(all)
+		if len(found) == 0 && s.subject.Inside {
 			return fmt.Errorf("no process can be seen to listen on port %d; start the server, or give --sut-name or --sut-pid", s.subject.Port)
 		}
 	}

@@ -12,10 +12,10 @@ func (t tree) virtualization(cpu processors) string {
 	return cmp.Or(strings.Join(addNew(addNew(nil, t.hypervisor(cpu)), t.container()), ", "), "none found")
 }
 
-// sign is a text that gives something away, and the name of that.
-type sign struct{ text, name string }
+// signature is a text that gives something away, and the name of that.
+type signature struct{ text, name string }
 
-func firstSign(text string, signs []sign) string {
+func firstSignature(text string, signs []signature) string {
 	for _, s := range signs {
 		if strings.Contains(text, s.text) {
 			return s.name
@@ -34,7 +34,7 @@ func (t tree) hypervisor(cpu processors) string {
 		t.text("sys/firmware/devicetree/base/compatible"), t.text("sys/firmware/devicetree/base/hypervisor/compatible"),
 		t.text("sys/devices/system/clocksource/clocksource0/available_clocksource"),
 	}, "\n")
-	name := firstSign(clues, []sign{
+	name := firstSignature(clues, []signature{
 		{"WSL2", "WSL 2"}, {"VMware", "VMware"}, {"VirtualBox", "VirtualBox"}, {"Parallels", "Parallels"},
 		{"Amazon EC2", "Amazon EC2"}, {"Google Compute Engine", "Google Compute Engine"}, {"Apple Virtualization", "Apple"},
 		{"Microsoft Corporation Virtual Machine", "Hyper-V"}, {"KVM", "KVM"}, {"kvm-clock", "KVM"},
@@ -55,7 +55,7 @@ func (t tree) container() string {
 		name = "Podman"
 	default:
 		name = cmp.Or(t.text("run/systemd/container"),
-			firstSign(t.text("proc/1/cgroup"), []sign{{"kubepods", "Kubernetes"}, {"/docker", "Docker"}, {"/lxc", "LXC"}}))
+			firstSignature(t.text("proc/1/cgroup"), []signature{{"kubepods", "Kubernetes"}, {"/docker", "Docker"}, {"/lxc", "LXC"}}))
 	}
 	if name == "" {
 		return ""

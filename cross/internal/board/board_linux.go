@@ -137,8 +137,10 @@ func (b *Board) AwaitNth(ctx context.Context, text string, n int) (string, error
 		lines, changed := b.console[read:], b.changed
 		b.mu.Unlock()
 		for _, line := range lines {
-			if read++; strings.Contains(line, text) {
-				if n--; n == 0 {
+			read++
+			if strings.Contains(line, text) {
+				n--
+				if n == 0 {
 					return line, nil
 				}
 			}

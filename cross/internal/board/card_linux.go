@@ -76,7 +76,7 @@ func (c Card) Put(name string, content []byte) error {
 
 // Take copies a file, or a folder with all in it, into dir.
 func (c Card) Take(name, dir string) (path string, err error) {
-	return filepath.Join(dir, filepath.Base(name)), run(c.mtool("mcopy", "-s", "-n", "::/"+name, dir))
+	return filepath.Join(dir, filepath.Base(name)), run(c.mtool("mcopy", "-s", "-n", "-m", "::/"+name, dir))
 }
 
 // List returns the path of every file and folder. That of a folder ends in a slash.

@@ -2,6 +2,7 @@ package board
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 )
@@ -79,6 +81,42 @@ func (b *Board) SendPulses() (stop func() (int, error)) {
 		err := <-ended
 		return int(sent.Load()), err
 	}
+}
+
+// Wire leads one of Virt's Pins to the GPIO18 of some boards, until unplug.
+func (b *Board) Wire(pin string, to ...*Board) (unplug func() error) {
+	quit, ended := make(chan struct{}), make(chan error, 1)
+	go func() {
+		var err error
+		for passed := 0; err == nil; {
+			select {
+			case <-quit:
+				ended <- nil
+				return
+			case <-time.After(10 * time.Millisecond):
+			}
+			var levels string
+			levels, err = b.Levels(pin)
+			if rises := strings.Count(levels, "01"); rises > passed && err == nil {
+				passed, err = rises, pulseAll(to)
+			}
+		}
+		ended <- err
+	}()
+	return func() error {
+		close(quit)
+		return <-ended
+	}
+}
+
+func pulseAll(boards []*Board) error {
+	var sending sync.WaitGroup
+	errs := make([]error, len(boards))
+	for i, b := range boards {
+		sending.Go(func() { errs[i] = b.Pulse() })
+	}
+	sending.Wait()
+	return errors.Join(errs...)
 }
 
 // Levels returns each level that one of Virt's Pins has changed to, such as "010", as QEMU saw it.

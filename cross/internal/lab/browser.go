@@ -23,8 +23,8 @@ type Visit struct {
 	PDF   []byte
 }
 
-// devTools speaks the Chrome DevTools Protocol over the browser's two pipes.
-type devTools struct {
+// Tab is a page in the browser. It speaks the Chrome DevTools Protocol over the browser's two pipes.
+type Tab struct {
 	to      *os.File
 	from    *bufio.Reader
 	session string
@@ -35,17 +35,27 @@ type devTools struct {
 	err     error
 }
 
-// Browse opens the file at path in headless Chromium, works a JavaScript expression
-// out in it, and prints it. The browser keeps its own files in dir, and can resolve no name.
+// Browse opens the file at path in headless Chromium, works a JavaScript expression out in it, and prints it.
 func Browse(dir, path, expression string) (*Visit, error) {
+	return Drive(dir, (&url.URL{Scheme: "file", Path: path}).String(), func(tab *Tab) {
+		var printed struct{ Data []byte }
+		tab.visit.Value = tab.Evaluate(expression)
+		tab.call("Page.printToPDF", params{}, &printed)
+		tab.visit.PDF = printed.Data
+	})
+}
+
+// Drive opens an address in headless Chromium, and lets use work with the page.
+// The browser keeps its own files in dir, and can reach nothing but 127.0.0.1.
+func Drive(dir, address string, use func(*Tab)) (*Visit, error) {
 	program, err := Tool("chromium")
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), 2*time.Minute)
+	ctx, cancel := context.WithTimeout(context.Background(), 4*time.Minute)
 	defer cancel()
-	browser := exec.CommandContext(ctx, program, "--headless", "--remote-debugging-pipe", "--user-data-dir="+dir, "--host-resolver-rules=MAP * ~NOTFOUND",
-		"--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync")
+	browser := exec.CommandContext(ctx, program, "--headless", "--remote-debugging-pipe", "--user-data-dir="+dir, "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1", "--no-proxy-server",
+		"--disable-gpu", "--hide-scrollbars", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync")
 	if os.Geteuid() == 0 { // it does not start otherwise
 		browser.Args = append(browser.Args, "--no-sandbox")
 	}
@@ -61,8 +71,11 @@ func Browse(dir, path, expression string) (*Visit, error) {
 	if err := errors.Join(browser.Start(), commands.Close(), answers.Close(), from.SetReadDeadline(deadline)); err != nil {
 		return nil, err
 	}
-	d := &devTools{to: to, from: bufio.NewReader(from), page: (&url.URL{Scheme: "file", Path: path}).String()}
-	d.browse(expression)
+	d := &Tab{to: to, from: bufio.NewReader(from), page: address}
+	d.open()
+	use(d)
+	d.session = ""
+	d.send("Browser.close", params{})
 	if d.err != nil {
 		cancel()
 	}
@@ -72,12 +85,8 @@ func Browse(dir, path, expression string) (*Visit, error) {
 
 type params = map[string]any
 
-func (d *devTools) browse(expression string) {
-	var result struct {
-		TargetID, SessionID string
-		Result              struct{ Value json.RawMessage }
-		Data                []byte
-	}
+func (d *Tab) open() {
+	var result struct{ TargetID, SessionID string }
 	d.call("Target.createTarget", params{"url": "about:blank"}, &result)
 	d.call("Target.attachToTarget", params{"targetId": result.TargetID, "flatten": true}, &result)
 	d.session = result.SessionID
@@ -89,13 +98,31 @@ func (d *devTools) browse(expression string) {
 	for d.err == nil && !d.loaded {
 		d.read()
 	}
-	d.call("Runtime.evaluate", params{"expression": expression, "returnByValue": true}, &result)
-	d.call("Page.printToPDF", params{}, &result)
-	d.visit.Value, d.visit.PDF, d.session = result.Result.Value, result.Data, ""
-	d.send("Browser.close", params{})
 }
 
-func (d *devTools) send(method string, with params) {
+// Evaluate returns the value of a JavaScript expression, as JSON. It is empty while one page gives way to another.
+func (d *Tab) Evaluate(expression string) json.RawMessage {
+	var answer struct {
+		Result struct{ Value json.RawMessage }
+	}
+	d.call("Runtime.evaluate", params{"expression": expression, "returnByValue": true, "awaitPromise": true}, &answer)
+	if errors.Is(d.err, errRefused) {
+		d.err = nil
+	}
+	return answer.Result.Value
+}
+
+// Picture returns the whole page as a PNG, on a screen of so many pixels across.
+func (d *Tab) Picture(width int) []byte {
+	var answer struct{ Data []byte }
+	d.call("Emulation.setDeviceMetricsOverride", params{"width": width, "height": 800, "deviceScaleFactor": 1, "mobile": false}, &answer)
+	d.call("Page.captureScreenshot", params{"captureBeyondViewport": true}, &answer)
+	return answer.Data
+}
+
+var errRefused = errors.New("the browser answers")
+
+func (d *Tab) send(method string, with params) {
 	d.calls++
 	message := params{"id": d.calls, "method": method, "params": with}
 	if d.session != "" {
@@ -107,7 +134,7 @@ func (d *devTools) send(method string, with params) {
 	}
 }
 
-func (d *devTools) call(method string, with params, result any) {
+func (d *Tab) call(method string, with params, result any) {
 	for d.send(method, with); d.err == nil; {
 		if id, answer := d.read(); id == d.calls && d.err == nil {
 			d.err = json.Unmarshal(answer, result)
@@ -117,7 +144,7 @@ func (d *devTools) call(method string, with params, result any) {
 }
 
 // read takes one message, and notes it if it is an event.
-func (d *devTools) read() (id int, result json.RawMessage) {
+func (d *Tab) read() (id int, result json.RawMessage) {
 	text, err := d.from.ReadBytes(0)
 	if err != nil {
 		d.err = fmt.Errorf("the browser stopped answering: %w", err)
@@ -129,8 +156,9 @@ func (d *devTools) read() (id int, result json.RawMessage) {
 		Result, Error json.RawMessage
 		Params        struct{ Request struct{ URL string } }
 	}
-	if d.err = json.Unmarshal(text[:len(text)-1], &m); m.Error != nil {
-		d.err = fmt.Errorf("the browser answers %s", m.Error)
+	d.err = json.Unmarshal(text[:len(text)-1], &m)
+	if m.Error != nil {
+		d.err = fmt.Errorf("%w %s", errRefused, m.Error)
 	}
 	switch address := m.Params.Request.URL; m.Method {
 	case "Page.loadEventFired":

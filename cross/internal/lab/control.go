@@ -21,7 +21,7 @@ type Control struct {
 // StartControl starts a broker at host from the files in shipped, of which it
 // changes only the folder and the addresses. Each of the users has the Password.
 func StartControl(dir, shipped, host string, launcher, users []string) (c *Control, err error) {
-	c = &Control{Mosquitto: &Mosquitto{Log: filepath.Join(dir, "mosquitto.log")}}
+	c = &Control{Mosquitto: &Mosquitto{server{name: "mosquitto", Log: filepath.Join(dir, "mosquitto.log")}}}
 	if c.Authority, err = NewAuthority(dir, "ca"); err != nil {
 		return nil, err
 	}

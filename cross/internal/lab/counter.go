@@ -13,6 +13,7 @@ import (
 
 const (
 	publishesTopic = "$SYS/broker/publish/messages/received"
+	payloadsTopic  = "$SYS/broker/publish/bytes/received"
 	clientsTopic   = "$SYS/broker/clients/connected"
 )
 
@@ -26,23 +27,28 @@ type Counter struct {
 }
 
 // Watch connects a Counter to the broker.
-func (m *Mosquitto) Watch() (*Counter, error) {
+func (m *Mosquitto) Watch() (*Counter, error) { return m.watch(publishesTopic) }
+
+// WatchPayloads is Watch for a Counter of payload bytes. Mosquitto 2.0.11 leaves QoS 2 out of its count of packets.
+func (m *Mosquitto) WatchPayloads() (*Counter, error) { return m.watch(payloadsTopic) }
+
+func (m *Mosquitto) watch(topic string) (*Counter, error) {
 	conn, err := net.Dial("tcp", m.Address())
 	if err != nil {
 		return nil, err
 	}
 	c := &Counter{counts: make(chan int64, 1024)}
-	c.client = paho.NewClient(paho.ClientConfig{Conn: conn, OnPublishReceived: []func(paho.PublishReceived) (bool, error){c.heard}})
+	c.client = paho.NewClient(paho.ClientConfig{Conn: conn, OnPublishReceived: []func(paho.PublishReceived) (bool, error){c.onPublish}})
 	ctx, cancel := context.WithTimeout(context.Background(), 10*time.Second)
 	defer cancel()
 	if _, err := c.client.Connect(ctx, &paho.Connect{ClientID: "counter", CleanStart: true}); err != nil {
 		return nil, err
 	}
-	_, err = c.client.Subscribe(ctx, &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: publishesTopic}, {Topic: clientsTopic}}})
+	_, err = c.client.Subscribe(ctx, &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: topic}, {Topic: clientsTopic}}})
 	return c, err
 }
 
-func (c *Counter) heard(r paho.PublishReceived) (bool, error) {
+func (c *Counter) onPublish(r paho.PublishReceived) (bool, error) {
 	n, err := strconv.ParseInt(string(r.Packet.Payload), 10, 64)
 	if r.Packet.Topic == clientsTopic {
 		c.clients.Store(n - 1) // not ourselves
@@ -57,11 +63,11 @@ func (c *Counter) heard(r paho.PublishReceived) (bool, error) {
 }
 
 // Next waits for the count's next change. The broker reports one each second.
-func (c *Counter) Next(patience time.Duration) (int64, error) {
+func (c *Counter) Next(timeout time.Duration) (int64, error) {
 	select {
 	case n := <-c.counts:
 		return n, nil
-	case <-time.After(patience):
+	case <-time.After(timeout):
 		return 0, errors.New("the broker's count of messages has stopped changing")
 	}
 }

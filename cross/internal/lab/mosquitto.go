@@ -3,7 +3,6 @@
 package lab
 
 import (
-	"errors"
 	"fmt"
 	"net"
 	"os"
@@ -11,7 +10,6 @@ import (
 	"path/filepath"
 	"strings"
 	"sync"
-	"time"
 )
 
 // Tool returns the path of a program, or says how to get it.
@@ -49,14 +47,7 @@ func FreePort() (int, error) {
 }
 
 // Mosquitto is a broker on a loopback port.
-type Mosquitto struct {
-	Port int
-	Log  string // the path of its output
-
-	command []string
-	process *exec.Cmd
-	last    string // the address of the listener that opens last
-}
+type Mosquitto struct{ server }
 
 // StartMosquitto starts a broker with its files in dir. The settings are added to
 // its configuration, and launcher, such as taskset, goes before its command.
@@ -65,7 +56,7 @@ func StartMosquitto(dir string, launcher []string, settings ...string) (*Mosquit
 	if err != nil {
 		return nil, err
 	}
-	m := &Mosquitto{Log: filepath.Join(dir, "mosquitto.log")}
+	m := &Mosquitto{server{name: "mosquitto", Log: filepath.Join(dir, "mosquitto.log")}}
 	if m.Port, err = FreePort(); err != nil {
 		return nil, err
 	}
@@ -89,37 +80,3 @@ func StartMosquitto(dir string, launcher []string, settings ...string) (*Mosquit
 	m.command = WithAllDescriptors(append(launcher, program, "-c", config))
 	return m, m.Start()
 }
-
-// Start starts the broker, again after Stop, and waits until it listens.
-func (m *Mosquitto) Start() error {
-	log, err := os.Create(m.Log)
-	if err != nil {
-		return err
-	}
-	defer log.Close()
-	m.process = exec.Command(m.command[0], m.command[1:]...)
-	m.process.Stdout, m.process.Stderr = log, log
-	if err := m.process.Start(); err != nil {
-		return err
-	}
-	for deadline := time.Now().Add(10 * time.Second); time.Now().Before(deadline); time.Sleep(10 * time.Millisecond) {
-		if conn, err := net.Dial("tcp", m.last); err == nil {
-			return conn.Close()
-		}
-	}
-	m.Stop()
-	said, err := os.ReadFile(m.Log)
-	return errors.Join(fmt.Errorf("mosquitto did not start: %s", said), err)
-}
-
-// Stop kills the broker, if it runs.
-func (m *Mosquitto) Stop() {
-	_ = m.process.Process.Kill() // it may have ended already
-	_ = m.process.Wait()
-}
-
-// Address returns HOST:PORT.
-func (m *Mosquitto) Address() string { return fmt.Sprintf("127.0.0.1:%d", m.Port) }
-
-// PID returns the broker's process ID.
-func (m *Mosquitto) PID() int { return m.process.Process.Pid }

@@ -3,6 +3,7 @@ package netns
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"os/exec"
 	"runtime"
@@ -70,16 +71,22 @@ func restart() (status int, err error) {
 func Inside() bool { return os.Getenv(inside) != "" }
 
 // RaiseLoopback brings lo up.
-func RaiseLoopback() error {
+func RaiseLoopback() error { return Raise("lo", netip.AddrFrom4([4]byte{127, 0, 0, 1})) }
+
+// Raise gives a port an IPv4 address, with the mask of its class, and brings it up.
+func Raise(port string, address netip.Addr) error {
 	socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return err
 	}
 	defer unix.Close(socket)
-	request, err := unix.NewIfreq("lo")
+	request, err := unix.NewIfreq(port)
 	if err != nil {
 		return err
 	}
-	request.SetUint16(unix.IFF_UP | unix.IFF_LOOPBACK)
+	if err := errors.Join(request.SetInet4Addr(address.AsSlice()), unix.IoctlIfreq(socket, unix.SIOCSIFADDR, request)); err != nil {
+		return err
+	}
+	request.SetUint16(unix.IFF_UP)
 	return unix.IoctlIfreq(socket, unix.SIOCSIFFLAGS, request)
 }

@@ -9,21 +9,20 @@ import (
 	"pulsegen/gen/coap"
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/stamp"
-	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // started returns a session whose message IDs and tokens count from 0, with its CSM sent if it has one.
 func started(t testing.TB, scheme string) func() (*session, *driver.Wire) {
-	p, err := plan.Resolve(plan.Source{}, plan.Flags{"target": {scheme + "://127.0.0.1"}, "op": {"put"}, "payload": {"100"}, "block_size": {"32"}})
+	p, err := Resolve(map[string][]string{"target": {scheme + "://127.0.0.1"}, "op": {"put"}, "payload": {"100"}, "block_size": {"32"}})
 	if err != nil {
 		t.Fatal(err)
 	}
 	protocol := New(p, stamp.NewKey("run", 0))
 	return func() (*session, *driver.Wire) {
 		s, w := protocol.NewSession(driver.Who{}).(*session), &driver.Wire{Feed: &driver.Feed{}}
-		s.ids.first = 0
-		s.Start(w, &driver.Request{Op: driver.Connect})
+		s.numbers.first = 0
+		s.Start(w, &driver.Request{Op: record.Connect})
 		return s, w
 	}
 }
@@ -38,7 +37,7 @@ func FuzzReceive(f *testing.F) {
 	f.Fuzz(func(t *testing.T, choice uint8, data []byte) {
 		s, w := sessions[int(choice)%len(sessions)]()
 		open := map[driver.Ticket]bool{}
-		for i, op := range []driver.Op{driver.Put, driver.Get, driver.Ping} {
+		for i, op := range []record.Operation{record.Put, record.Get, record.Ping} {
 			r := &driver.Request{Op: op, Ticket: driver.Ticket{Serial: uint32(i + 1)}}
 			_, held := s.Start(w, r)
 			open[r.Ticket] = held == ""
@@ -48,9 +47,9 @@ func FuzzReceive(f *testing.F) {
 				break
 			}
 			w.At = min(w.At.Add(s.timeout/8), s.deadline(&exchange{})-1) // at the deadline, it is the engine that ends a request
-			s.Ring(w)
+			s.Expire(w)
 		}
-		s.Closed(w, report.ConnectionClosed)
+		s.Closed(w, record.ConnectionClosed)
 		for _, e := range w.Events {
 			if e.Kind != driver.Ready && !open[e.Ticket] {
 				t.Fatalf("%+v is of a request that is not open", e)
@@ -65,7 +64,8 @@ func FuzzReceive(f *testing.F) {
 		for _, to := range append(w.Cuts, len(w.Out)) {
 			for from < to {
 				size, err := s.framing.Next(w.Out[from:to], new(message.Message), coap.LargestBlock*2)
-				if from += size; size == 0 {
+				from += size
+				if size == 0 {
 					t.Fatalf("the client sends % x: %v", w.Out[from:to], err)
 				}
 			}

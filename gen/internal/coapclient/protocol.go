@@ -4,8 +4,10 @@ package coapclient
 import (
 	"bytes"
 	"cmp"
+	"math"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,9 +18,9 @@ import (
 	"pulsegen/gen/coap"
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/payload"
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/internal/stamp"
-	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // Protocol is what the sessions of one loop share: the plan's scripts, and room to work in.
@@ -29,25 +31,30 @@ type Protocol struct {
 	scripts []script
 	random  *rand.Rand
 
-	in, out message.Message
-	token   [4]byte
-	values  []byte // of the options of out
-	bodies  payload.Buffer
-	causes  [256]report.Cause
+	in, out      message.Message
+	token        [4]byte
+	values       []byte // of the options of out
+	observedPath []byte
+	bodies       payload.Buffer
+	causes       [256]record.Cause
+	// explained marks the codes whose diagnostic payload has been passed on.
+	explained [256]bool
 }
 
 // script is what the clients of one group ask, with its templates bound.
 type script struct {
-	*plan.Group
-	path     []plan.Pattern // with the request's number between them
-	query    []plan.Pattern
+	*spec.Group
+	path     []spec.Pattern // with the request's number between them
+	query    []spec.Pattern
 	payloads payload.Source
-	lifetime time.Duration // of a message ID
+	idPolicy idPolicy
+	// awaitsWriter is set if the plan creates resources, which an observer may ask for too soon.
+	awaitsWriter bool
 }
 
 // New returns the Protocol of one loop.
-func New(p *plan.Plan, key stamp.Key) *Protocol {
-	// Message IDs and tokens must differ from run to run, so this has no seed of the plan's.
+func New(p *spec.Plan, key stamp.Key) *Protocol {
+	// Tokens and message IDs must differ from run to run, so this has no seed of the plan's.
 	c := &Protocol{framing: coap.Stream, timeout: p.Timeout, random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())), values: make([]byte, 0, 2048)}
 	if p.Datagrams() {
 		c.framing = coap.Datagram
@@ -59,22 +66,35 @@ func New(p *plan.Plan, key stamp.Key) *Protocol {
 	}
 	for i := range p.Groups {
 		g := &p.Groups[i]
-		s := script{Group: g, payloads: payload.NewSource(p, i, key), lifetime: coap.ExchangeLifetime(g.CoAP.AckTimeout, g.CoAP.MaxRetransmit)}
-		for piece := range strings.SplitSeq(string(g.CoAP.Path), string(plan.SequenceField)) {
-			s.path = append(s.path, p.Bind(i, plan.Template(piece)))
+		s := script{Group: g, payloads: payload.NewSource(p, i, key), idPolicy: newIDPolicy(coap.ExchangeLifetime(g.CoAP.AckTimeout, g.CoAP.MaxRetransmit), peakMessageRate(g))}
+		for piece := range strings.SplitSeq(string(g.CoAP.Path), string(spec.SequenceField)) {
+			s.path = append(s.path, p.Bind(i, spec.Template(piece)))
 		}
 		for _, query := range g.CoAP.Query {
 			s.query = append(s.query, p.Bind(i, query))
 		}
+		s.awaitsWriter = slices.ContainsFunc(p.Groups, func(g spec.Group) bool { return g.CoAP.Create })
 		c.scripts = append(c.scripts, s)
 	}
 	return c
 }
 
+// peakMessageRate is the most messages a second that one client is to send, without those for a response's blocks.
+func peakMessageRate(g *spec.Group) float64 {
+	blocks := 1.0
+	if g.Does(record.Post) || g.Does(record.Put) {
+		blocks = max(blocks, math.Ceil(float64(g.Payload)/float64(cmp.Or(g.CoAP.BlockSize, coap.LargestBlock))))
+	}
+	return blocks * float64(max(g.Shape.Base, g.Shape.Peak)) / float64(g.Clients)
+}
+
 // NewSession returns the session of one client, which is an endpoint of its own.
 func (p *Protocol) NewSession(who driver.Who) driver.Session {
 	s := &session{Protocol: p, script: &p.scripts[who.Group], member: who.Member, maxMessage: baseMessageSize}
-	s.ids.first = p.random.Uint32()
+	s.numbers.first = p.random.Uint32()
+	if s.script.idPolicy.tick == 0 {
+		s.ids.next = p.random.Int64N(allIDs)
+	}
 	return s
 }
 
@@ -105,38 +125,47 @@ func (p *Protocol) send(w *driver.Wire) {
 	w.Out = p.framing.Append(w.Out, &p.out)
 }
 
-func (p *Protocol) causeOf(code codes.Code) report.Cause {
+func (p *Protocol) causeOf(code codes.Code) record.Cause {
 	if p.causes[byte(code)] == "" {
-		p.causes[byte(code)] = report.Cause(coap.CodeText(code))
+		p.causes[byte(code)] = record.Cause(coap.CodeText(code))
 	}
 	return p.causes[byte(code)]
 }
 
-var methods = [driver.OpCount]codes.Code{driver.Get: codes.GET, driver.Post: codes.POST, driver.Put: codes.PUT, driver.Delete: codes.DELETE}
+var methods = map[record.Operation]codes.Code{
+	record.Get: codes.GET, record.Post: codes.POST, record.Put: codes.PUT, record.Delete: codes.DELETE, record.Subscribe: codes.GET, record.Unsubscribe: codes.GET,
+}
 
 // write sends the message that x is at. The same state gives the same bytes, so none are kept for a retransmission.
 func (s *session) write(w *driver.Wire, x *exchange) {
-	c, id, token := &s.script.CoAP, s.ids.messageID(x.number), s.ids.token(s.token[:0], x.number)
+	c, id, token := &s.script.CoAP, x.id, s.numbers.token(s.token[:0], x.number)
 	switch {
-	case x.op == driver.Ping && s.framing == coap.Datagram:
+	case x.op == record.Ping && s.framing == coap.Datagram:
 		s.begin(message.Confirmable, codes.Empty, id, nil)
-	case x.op == driver.Ping:
+	case x.op == record.Ping:
 		s.begin(0, codes.Ping, 0, token)
 	case x.confirmable:
 		s.begin(message.Confirmable, methods[x.op], id, token)
 	default:
 		s.begin(message.NonConfirmable, methods[x.op], id, token)
 	}
-	if x.op == driver.Ping {
+	if x.op == record.Ping {
 		s.send(w)
 		return
 	}
 	if s.host != nil {
 		s.addOption(message.URIHost, s.host)
 	}
+	switch x.op {
+	case record.Subscribe:
+		s.addOption(message.Observe, nil)
+	case record.Unsubscribe:
+		s.addOption(message.Observe, deregister)
+	default:
+	}
 	path := s.addPath(x.stamp.Sequence)
-	sending := (x.op == driver.Post || x.op == driver.Put) && x.received == 0
-	if sending && c.ContentFormat != nil {
+	hasBody := x.op == record.Post || x.op == record.Put
+	if hasBody && c.ContentFormat != nil { // a request for a later block repeats the options (RFC 7959, 2.4)
 		s.addNumber(message.ContentFormat, uint32(*c.ContentFormat))
 	}
 	for _, query := range s.script.query {
@@ -147,9 +176,9 @@ func (s *session) write(w *driver.Wire, x *exchange) {
 	switch {
 	case x.received > 0:
 		s.addNumber(message.Block2, uint32(x.wanted))
-	case x.op == driver.Get && c.BlockSize > 0:
+	case x.op == record.Get && c.BlockSize > 0:
 		s.addNumber(message.Block2, uint32(coap.NewBlock(0, int(c.BlockSize), false)))
-	case sending:
+	case hasBody:
 		s.addBody(x, s.script.payloads.Make(&s.bodies, path, int(s.member), x.stamp))
 	}
 	s.send(w)
@@ -173,6 +202,7 @@ func (s *session) addPath(sequence stamp.Sequence) []byte {
 // addBody adds the whole payload if it fits, and else the block that is due.
 func (s *session) addBody(x *exchange, body []byte) {
 	const headers = 32 // at most, besides the options that are there
+	x.length = int32(len(body))
 	if x.blockSize == 0 {
 		size := int(cmp.Or(s.script.CoAP.BlockSize, coap.LargestBlock))
 		room := int(s.maxMessage) - len(s.values) - len(s.host) - 2*len(s.out.Options) - headers
@@ -180,15 +210,17 @@ func (s *session) addBody(x *exchange, body []byte) {
 			size /= 2
 		}
 		if len(body) > size && (s.framing == coap.Datagram || len(body) > room || s.script.CoAP.BlockSize > 0 && len(body) > int(s.script.CoAP.BlockSize)) {
-			x.blockSize, x.length = int32(size), int32(len(body))
+			x.blockSize = int32(size)
 		}
 	}
-	if s.out.Payload = body; x.blockSize == 0 {
+	s.out.Payload = body
+	if x.blockSize == 0 {
 		return
 	}
 	end := min(x.sent+x.blockSize, x.length)
 	s.addNumber(message.Block1, uint32(coap.NewBlock(int(x.sent), int(x.blockSize), end < x.length)))
-	if s.out.Payload = body[x.sent:end]; x.sent == 0 {
+	s.out.Payload = body[x.sent:end]
+	if x.sent == 0 {
 		s.addNumber(message.Size1, uint32(x.length))
 	}
 }

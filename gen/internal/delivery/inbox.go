@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"pulsegen/gen/internal/stamp"
+	"pulsegen/gen/mqtt"
 	"pulsegen/hwclock"
 )
 
@@ -13,12 +14,26 @@ type Inbox struct {
 	audience *audience
 	next     []stamp.Sequence // as audience.senders
 	gaps     map[int][]gap    // by position in next; oldest first
+	qos      mqtt.QoS         // the lowest that was asked for or granted
+	forgot   bool             // some gap has been given up
+	// spare counts, by position, the further copies that overlapping filters may still bring.
+	spare map[int]int64
+	// In a split plan, absence marks the publishers that have not been heard since the session
+	// was lost, and unserved is set from a new subscription until its first message.
+	absence   []bool
+	unserved  bool
+	wills     map[*will]int // how often each has come
+	tallies   map[*kind]*tally
+	expiredAt hwclock.Instant // when its expired messages were last looked for
 }
 
 // gap is the missing messages from first up to, but not including, end.
 type gap struct {
 	first, end stamp.Sequence
 	opened     hwclock.Instant
+	excuse     excuse
+	// overtaken is false if no later message has shown the gap.
+	overtaken bool
 }
 
 // arrival is how a message stands to those before it.
@@ -37,7 +52,7 @@ func (in *Inbox) forget(position int, before hwclock.Instant) []gap {
 		old++
 	}
 	if old > 0 {
-		in.gaps[position] = gaps[old:]
+		in.gaps[position], in.forgot = gaps[old:], true
 	}
 	return gaps[:old]
 }
@@ -49,13 +64,21 @@ func (in *Inbox) record(position int, seq stamp.Sequence, now hwclock.Instant) a
 		return in.fill(position, seq)
 	}
 	if ahead > 0 {
-		if in.gaps == nil {
-			in.gaps = map[int][]gap{}
-		}
-		in.gaps[position] = append(in.gaps[position], gap{in.next[position], seq, now})
+		in.skipTo(position, seq, now).overtaken = true
 	}
 	in.next[position] = seq + 1
 	return inOrder
+}
+
+// skipTo opens a gap up to end, which must be ahead.
+func (in *Inbox) skipTo(position int, end stamp.Sequence, now hwclock.Instant) *gap {
+	if in.gaps == nil {
+		in.gaps = map[int][]gap{}
+	}
+	gaps := in.gaps[position]
+	gaps = append(gaps, gap{first: in.next[position], end: end, opened: now})
+	in.gaps[position], in.next[position] = gaps, end
+	return &gaps[len(gaps)-1]
 }
 
 func (in *Inbox) fill(position int, seq stamp.Sequence) arrival {
@@ -64,10 +87,15 @@ func (in *Inbox) fill(position int, seq stamp.Sequence) arrival {
 		return repeated
 	}
 	gaps := in.gaps[position]
-	g := gaps[i]
-	rest := slices.DeleteFunc([]gap{{g.first, seq, g.opened}, {seq + 1, g.end, g.opened}}, func(g gap) bool { return g.first == g.end })
+	before, after := gaps[i], gaps[i]
+	before.end, before.overtaken, after.first = seq, true, seq+1
+	order := inOrder
+	if after.overtaken {
+		order = overtaken
+	}
+	rest := slices.DeleteFunc([]gap{before, after}, func(g gap) bool { return g.first == g.end })
 	in.gaps[position] = slices.Replace(gaps, i, i+1, rest...)
-	return overtaken
+	return order
 }
 
 func (in *Inbox) findGap(position int, seq stamp.Sequence) (int, bool) {
@@ -80,6 +108,33 @@ func (in *Inbox) findGap(position int, seq stamp.Sequence) (int, bool) {
 		}
 		return 0
 	})
+}
+
+// excuseFor returns that of a message which is missing, if it has one.
+func (in *Inbox) excuseFor(position int, seq stamp.Sequence) excuse {
+	if i, missing := in.findGap(position, seq); missing {
+		return in.gaps[position][i].excuse
+	}
+	return none
+}
+
+// allowCopies takes a new message, of which each further filter that matches may bring a copy.
+func (in *Inbox) allowCopies(position int) {
+	if further := in.audience.overlaps[position]; further > 0 {
+		if in.spare == nil {
+			in.spare = map[int]int64{}
+		}
+		in.spare[position] += further
+	}
+}
+
+// takeCopy reports whether overlapping filters account for a duplicate.
+func (in *Inbox) takeCopy(position int) bool {
+	allowed := in.spare[position] > 0
+	if allowed {
+		in.spare[position]--
+	}
+	return allowed
 }
 
 func (in *Inbox) has(position int, seq stamp.Sequence) bool {

@@ -1,9 +1,10 @@
-package delivery
+package delivery_test
 
 import (
 	"fmt"
 	"testing"
 
+	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/plan"
 )
 
@@ -18,7 +19,7 @@ func TestTooManyLinksAreCountedAndNotMade(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		if r := NewRoutes(p); r.Links() != c.links || r.Any() != (c.links <= MaxLinks) {
+		if r := delivery.NewRoutes(p); r.Links() != c.links || r.Any() != (c.links <= delivery.MaxLinks) {
 			t.Errorf("%+v: %d links, made: %t", c, r.Links(), r.Any())
 		}
 	}

@@ -5,21 +5,34 @@ package delivery
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/internal/topictree"
-	"pulsegen/gen/plan"
+	"pulsegen/gen/mqtt"
+	"pulsegen/report/record"
 )
 
 // Routes says which subscribers each publisher reaches. It is shared by all
-// loops, and does not change once the load has begun.
+// loops. Once the load has begun, only the counts of what was sent change.
 type Routes struct {
-	audiences   [][]*audience // by group: one for all its clients, or one each
-	sources     []source      // by sender; empty if nobody subscribes
-	any, shares bool
+	audiences      [][]*audience // by group: one for all its clients, or one each
+	origins        []origin      // by group
+	sources        []source      // by sender; empty if nobody subscribes
+	any, hasShared bool
 	// split is set if other nodes drive some of the clients.
 	split bool
 	links int64
+	// groups has their names, in a run that keeps figures for each.
+	groups []string
+	// Both are nil unless some clients are cut off, with wills. The second is by group.
+	wills      map[string]*will
+	willTopics []spec.Pattern
+	// kinds is nil if all messages have stamps, and histories, by sender, if none expires.
+	kinds                  *kinds
+	histories              []*history
+	warmsUp, anyProperties bool
 }
 
 // MaxLinks bounds the pairs of a publisher and a set of filters that matches it. Subscribers with the same
@@ -27,8 +40,10 @@ type Routes struct {
 const MaxLinks = 50_000_000
 
 // NoRoutes stands for the routes of a plan that is refused before they are worked out.
-func NoRoutes(p *plan.Plan) *Routes {
-	return &Routes{audiences: make([][]*audience, len(p.Groups)), split: p.Shard.Of > 1}
+func NoRoutes(p *spec.Plan) *Routes {
+	r := &Routes{audiences: make([][]*audience, len(p.Groups)), origins: originsOf(p), split: p.Shard.Of > 1, warmsUp: p.WarmUp > 0}
+	r.anyProperties = slices.ContainsFunc(r.origins, func(o origin) bool { return o.properties != nil })
+	return r
 }
 
 // Links returns the number of those pairs. Above MaxLinks, the routes are empty, and the plan must not run.
@@ -38,11 +53,17 @@ func (r *Routes) Links() int64 { return r.links }
 type audience struct {
 	senders []stamp.Sender // sorted
 	size    int64          // subscribers
-	share   *share         // nil unless they take the messages in turn
+	shared  *sharedGroup   // nil unless they take the messages in turn
+	qos     mqtt.QoS       // as asked for
+	// overlaps counts, by position in senders, the filters that match beyond the first.
+	overlaps map[int]int64
+	group    int // of the first subscriber
+	// apart is set for slow readers.
+	apart, hearsWills bool
 }
 
-// share is the state of a shared subscription, whose members may be on any loop.
-type share struct {
+// sharedGroup is the state of a shared subscription, whose members may be on any loop.
+type sharedGroup struct {
 	sync.Mutex
 	inbox      *Inbox // in the ledger of the loop that opened it first
 	unpromised unpromised
@@ -50,7 +71,7 @@ type share struct {
 
 // owed is how many deliveries of each message the audience is to have.
 func (a *audience) owed() int64 {
-	if a.share != nil {
+	if a.shared != nil {
 		return min(a.size, 1)
 	}
 	return a.size
@@ -58,75 +79,92 @@ func (a *audience) owed() int64 {
 
 type source struct {
 	audiences []*audience
-	qos0      bool
+	qos       mqtt.QoS
+	group     uint8
+	unstamped bool
+	// sent counts its messages, and warmUp those of them that were of the warm-up. Both wrap.
+	sent, warmUp atomic.Uint32
+}
+
+// Sent takes note of a message that is leaving, of a sender that Reaches somebody.
+func (r *Routes) Sent(s stamp.Stamp) {
+	from := &r.sources[s.Sender]
+	if s.WarmUp {
+		from.warmUp.Store(uint32(s.Sequence + 1))
+	}
+	if from.unstamped {
+		r.kinds.of(s).noteSent(s)
+	} else if r.histories != nil {
+		r.histories[s.Sender].note(s.Sent, s.Sequence)
+	}
+	from.sent.Store(uint32(s.Sequence + 1))
 }
 
 // NewRoutes matches the topics of p against its filters.
-func NewRoutes(p *plan.Plan) *Routes {
+func NewRoutes(p *spec.Plan) *Routes {
 	r := NoRoutes(p)
-	publishes := slices.ContainsFunc(p.Groups, func(g plan.Group) bool { return g.Does(plan.Publish) })
+	publishes := slices.ContainsFunc(p.Groups, func(g spec.Group) bool { return g.Does(record.Publish) || spec.CutsWithWill(&g) })
 	var filters topictree.Tree[[]*audience]
-	shares := map[string]*audience{}
+	sharedGroups := map[string]*audience{}
 	for i := range p.Groups {
 		if g := &p.Groups[i]; publishes {
-			r.audiences[i] = subscribe(p, i, &filters, shares)
+			r.audiences[i] = subscribe(p, i, &filters, sharedGroups)
 		} else if len(g.MQTT.Subscribe) > 0 { // a million filters would be matched against nothing
-			r.audiences[i] = []*audience{{size: int64(g.Clients)}}
+			r.audiences[i] = []*audience{{size: int64(g.Clients), group: i}}
 		}
 	}
 	if !publishes || !slices.ContainsFunc(r.audiences, func(a []*audience) bool { return len(a) > 0 }) {
 		return r
 	}
-	var sets int64
-	for _, audiences := range r.audiences {
-		sets += int64(len(audiences))
+	var sets, senders int64
+	for i, audiences := range r.audiences {
+		sets, senders = sets+int64(len(audiences)), senders+r.origins[i].Senders()
 	}
-	if sets*int64(p.Clients()) > MaxLinks { // counting them takes no memory
+	if sets*senders > MaxLinks { // counting them takes no memory
 		var links int64
-		matchAll(p, &filters, func(_ stamp.Sender, matched []*audience) { links += int64(len(matched)) })
+		r.matchAll(p, &filters, func(_ stamp.Sender, matched []*audience) { links += int64(len(matched)) })
 		if links > MaxLinks {
 			r = NoRoutes(p)
 			r.links = links
 			return r
 		}
 	}
-	r.sources = make([]source, 0, p.Clients())
+	r.sources = make([]source, 0, senders)
 	for i := range p.Groups {
 		g := &p.Groups[i]
-		from := source{qos0: g.Does(plan.Publish) && g.MQTT.QoS == 0}
-		for range g.Clients {
-			r.sources = append(r.sources, from)
+		for _, lane := range r.origins[i].Lanes {
+			for range g.Clients {
+				r.sources = append(r.sources, source{qos: g.MQTT.QoS, group: uint8(i), unstamped: !lane.Stamped})
+			}
+		}
+		if spec.HasParts(p) {
+			r.groups = append(r.groups, g.Name)
 		}
 	}
-	matchAll(p, &filters, r.connect)
+	r.matchAll(p, &filters, r.connect)
+	r.addKinds(p)
+	r.addHistories()
+	r.addWills(p, &filters)
 	return r
 }
 
 // matchAll visits each publisher, in order, with the holders of each filter that matches its topic.
-func matchAll(p *plan.Plan, filters *topictree.Tree[[]*audience], visit func(stamp.Sender, []*audience)) {
-	var name []byte
-	first := 0
-	for i := range p.Groups {
-		g := &p.Groups[i]
-		if topic := p.Bind(i, g.MQTT.Topic); g.Does(plan.Publish) {
-			for member := range g.Clients {
-				name = topic.Append(name[:0], member)
-				filters.Match(name, func(matched *[]*audience) { visit(stamp.Sender(first+member), *matched) })
-			}
-		}
-		first += g.Clients
-	}
+func (r *Routes) matchAll(p *spec.Plan, filters *topictree.Tree[[]*audience], visit func(stamp.Sender, []*audience)) {
+	r.eachSender(p, func(sender stamp.Sender, topic []byte) {
+		filters.Match(topic, func(matched *[]*audience) { visit(sender, *matched) })
+	})
 }
 
-func subscribe(p *plan.Plan, group int, filters *topictree.Tree[[]*audience], shares map[string]*audience) []*audience {
+func subscribe(p *spec.Plan, group int, filters *topictree.Tree[[]*audience], sharedGroups map[string]*audience) []*audience {
 	g := &p.Groups[group]
 	if len(g.MQTT.Subscribe) == 0 {
 		return nil
 	}
 	count, size := 1, g.Clients
-	patterns := make([]plan.Pattern, len(g.MQTT.Subscribe))
+	patterns := make([]spec.Pattern, len(g.MQTT.Subscribe))
 	for i, template := range g.MQTT.Subscribe {
-		if patterns[i] = p.Bind(group, template); len(patterns[i]) > 1 {
+		patterns[i] = p.Bind(group, template)
+		if len(patterns[i]) > 1 {
 			count, size = g.Clients, 1
 		}
 	}
@@ -134,19 +172,19 @@ func subscribe(p *plan.Plan, group int, filters *topictree.Tree[[]*audience], sh
 	for member := range audiences {
 		// A client that shares a subscription has no other.
 		first := patterns[0].For(member)
-		a := shares[first]
+		a := sharedGroups[first]
 		if a == nil {
-			a = &audience{}
+			a = &audience{qos: g.MQTT.QoS, group: group, apart: g.ReadRate > 0}
 			for _, pattern := range patterns {
-				topics, isShared := plan.SplitShare(pattern.For(member))
+				topics, isShared := spec.SplitShare(pattern.For(member))
 				if isShared {
-					a.share, shares[first] = &share{}, a
+					a.shared, sharedGroups[first] = &sharedGroup{}, a
 				}
 				holders := filters.At(topics)
 				*holders = append(*holders, a)
 			}
 		}
-		a.size += int64(size)
+		a.size, a.qos = a.size+int64(size), min(a.qos, g.MQTT.QoS)
 		audiences[member] = a
 	}
 	return audiences
@@ -156,9 +194,14 @@ func (r *Routes) connect(sender stamp.Sender, audiences []*audience) {
 	for _, a := range audiences {
 		// Filters that overlap are still owed a message only once.
 		if n := len(a.senders); n == 0 || a.senders[n-1] != sender {
-			a.senders, r.any, r.shares = append(a.senders, sender), true, r.shares || a.share != nil
+			a.senders, r.any, r.hasShared = append(a.senders, sender), true, r.hasShared || a.shared != nil
 			r.sources[sender].audiences = append(r.sources[sender].audiences, a)
 			r.links++
+		} else {
+			if a.overlaps == nil {
+				a.overlaps = map[int]int64{}
+			}
+			a.overlaps[n-1]++
 		}
 	}
 }
@@ -170,15 +213,15 @@ func (r *Routes) Reaches(sender stamp.Sender) bool {
 
 // Unfed reports whether a group subscribes, but only to what nobody in the plan publishes.
 func (r *Routes) Unfed(group int) bool {
-	fed := slices.ContainsFunc(r.audiences[group], func(a *audience) bool { return len(a.senders) > 0 })
+	fed := slices.ContainsFunc(r.audiences[group], func(a *audience) bool { return len(a.senders) > 0 || a.hearsWills })
 	return len(r.audiences[group]) > 0 && !fed
 }
 
 // Any reports whether the plan has any deliveries.
 func (r *Routes) Any() bool { return r.any }
 
-// Shares reports whether any of them go to a shared subscription.
-func (r *Routes) Shares() bool { return r.shares }
+// HasShared reports whether any of them go to a shared subscription.
+func (r *Routes) HasShared() bool { return r.hasShared }
 
 // Pairs returns how many publisher and subscriber pairs there are to keep count for.
 func (r *Routes) Pairs() (n int64) {

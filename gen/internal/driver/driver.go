@@ -4,12 +4,15 @@ package driver
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/internal/stamp"
+	"pulsegen/gen/mqtt"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/histogram"
+	"pulsegen/report/record"
 )
 
 // Driver carries the connections of one loop. Only that loop calls it, and it
@@ -18,17 +21,25 @@ type Driver interface {
 	// Start sends a request, or returns why it cannot yet; a Ready event says
 	// when to try again. One that was sent ends in at most one event with its Ticket.
 	// A Dial is never held.
-	Start(c Client, r *Request) (held report.Cause)
+	Start(c Client, r *Request) (held record.Cause)
 	// HalfClose tells the server that the client will send no more.
 	HalfClose(c Client)
 	// Close drops a connection, if it is open, and aborts its requests with
 	// cause. There is no Closed event.
-	Close(c Client, cause report.Cause)
-	// Wait takes in everything that has arrived, and returns by until. If
-	// prompt is set, the caller must react to an arrival at once.
-	Wait(until hwclock.Instant, prompt bool)
+	Close(c Client, cause record.Cause)
+	// Wait takes in everything that has arrived, and returns by the end of the pause.
+	Wait(p Pause)
 	// Shutdown frees everything.
 	Shutdown()
+}
+
+// Pause is a stretch of time in which a loop has nothing to send.
+type Pause struct {
+	From, Until hwclock.Instant
+	// Patience is how long a packet may lie unread, provided that it keeps its true arrival time.
+	// It is 0 if the loop must react at once, and Tick if it may have to react at all.
+	Patience time.Duration
+	Tick     time.Duration
 }
 
 // Client numbers the clients of one loop, from 0.
@@ -40,47 +51,34 @@ type Who struct{ Group, Member int32 }
 // Ticket identifies a request. The zero value is none.
 type Ticket struct{ Index, Serial uint32 }
 
-// Op is a report.Operation in the form of an index.
-type Op uint8
-
-// The operations, in the order of report.Operations.
-const (
-	Dial Op = iota
-	Secure
-	Upgrade
-	Connect
-	Subscribe
-	Publish
-	Get
-	Post
-	Put
-	Delete
-	Ping
-	KeepAlive
-	Unsubscribe
-	Disconnect
-	OpCount
-)
+// Opens reports whether op is a step in making a connection.
+func Opens(op record.Operation) bool { return op.Handshake() || op == record.Connect }
 
 // The values of Request.Filter that are no held filter.
 const (
-	LoadFilter = -1 // the group's topic
+	LoadFilter = -1 // the group's topic, or the one whose turn it is
 	WillTopic  = -2 // only for a Publish of the clean-up
+	FirstLane  = -3 // likewise: the first of the group's topics, with the others counting down from it
 )
+
+// Command has a client give its commands to others. It has no Ticket, and no result shows it as an operation.
+const Command record.Operation = "command"
 
 // Request is one operation.
 type Request struct {
-	Op     Op
+	Op     record.Operation
 	Ticket Ticket
 	Who    Who
 	Stamp  stamp.Stamp // Sent is the present time; the rest is for what has a payload or a resource
 	Filter int         // Subscribe, Unsubscribe: an index into the group's held filters
-	// Patient requests are held while the socket is full. The others are few, and queue behind it.
-	Patient bool
+	// CanWait requests are held while the socket is full. The others are few, and queue behind it.
+	CanWait bool
 	// CleanUp makes a Connect drop the kept session, and a Publish clear the retained message.
 	CleanUp bool
 	// Prepare marks a Put that creates a resource for the load.
 	Prepare bool
+	// More says that another request of this client follows at once, so that both can go in one write.
+	More bool
 }
 
 // Kind is the kind of an Event.
@@ -94,6 +92,7 @@ const (
 	Ready                // a held request may go now
 	Closed               // comes before the events of the requests that it ends
 	Resent               // a request was sent again, and goes on
+	Delayed              // a request was in our own hands from At until Sent, which is no part of its delay
 )
 
 // Event is news for the engine.
@@ -101,12 +100,13 @@ type Event struct {
 	Kind Kind
 	// Resumed and KeepAlive are what the server answered to Connect.
 	Resumed   bool
-	Created   bool // the request has made a resource
+	Created   bool     // the request has made a resource
+	Granted   mqtt.QoS // by the answer to Subscribe
 	Client    Client
 	KeepAlive time.Duration
 
 	Ticket Ticket
-	Cause  report.Cause
+	Cause  record.Cause
 	At     hwclock.Instant
 	// Sent is set if the request left later than Start was called.
 	Sent hwclock.Instant
@@ -119,13 +119,21 @@ type Feed struct {
 	Deliver func(Client, *delivery.Message)
 	// Unfit is set if a server's limits rule the plan out, and says how.
 	Unfit string
+	// NotificationLatency belongs to the Meter's Notifications, and keeps its room from window to window.
+	NotificationLatency histogram.Recorder
+	// RebirthTime does the same for the Meter's Sparkplug.
+	RebirthTime histogram.Recorder
+	// CommandsOpen is set while answers to a Command are missing. The drain waits for them.
+	CommandsOpen bool
 	Meter
 }
 
 // Meter is the part of a Feed that starts afresh in each window.
 type Meter struct {
-	report.Tallies
-	Resent int64 // publishes
+	record.Tallies
+	Resent        int64 // publishes
+	Notifications record.Notifications
+	Sparkplug     record.Sparkplug
 	// RoundTrips are the kernel's, of TCP handshakes.
 	RoundTrips []time.Duration
 	Asleep     time.Duration
@@ -139,8 +147,8 @@ func (f *Feed) Add(e Event) { f.Events = append(f.Events, e) }
 // Note passes a remark on to the user.
 func (f *Feed) Note(text string) {
 	const longest = 300
-	text = text[:min(len(text), longest)]
-	if len(f.Notes) < report.MaxNotes && !slices.Contains(f.Notes, text) {
+	text = strings.ToValidUTF8(text[:min(len(text), longest)], "")
+	if len(f.Notes) < record.MaxNotes && !slices.Contains(f.Notes, text) {
 		f.Notes = append(f.Notes, text)
 	}
 }

@@ -8,7 +8,7 @@ import (
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // state is where a client's connection stands.
@@ -17,7 +17,7 @@ type state uint8
 const (
 	offline state = iota
 	dialing
-	greeting
+	awaitingAccept
 	subscribing // or creating its resources
 	online
 	clearing // connected only to clean up
@@ -32,20 +32,29 @@ type client struct {
 	banned   bool // it will not connect again
 	// subscribed is set while the server's session is known to hold its filters.
 	subscribed bool
-	pings      uint16 // keep-alives that are unanswered
-	failures   uint8  // since it was last online
-	traces     traces // what it has left on the server
-	sequence   stamp.Sequence
-	created    stamp.Sequence // resources
-	unanswered int32          // operations on its connection
-	step       int32          // the next of its flow
+	// away is set from a loss of the connection before the release until it is back, and
+	// sessionEnded once a CONNACK has shown that its session has rightly ended meanwhile.
+	away, sessionEnded bool
+	// closesFirst is set once its flow has had to wait for a server that leaves the closing to it.
+	closesFirst bool
+	leave       leaveStage
+	pings       uint16           // keep-alives that are unanswered
+	failures    uint8            // since it was last online
+	leftovers   driver.Leftovers // what it has left on the server
+	sequence    stamp.Sequence
+	created     stamp.Sequence // resources; in the clean-up of retained messages, the topics that are left
+	unanswered  int32          // operations on its connection
+	step        int32          // the next of its flow
 
 	firstWaiting, lastWaiting opRef
-	held                      report.Cause // why those wait
+	held                      record.Cause // why those wait
+	kept                      stopwatch    // runs while that is the server's doing
 
 	lastSent, lastHeard hwclock.Instant
+	offlineAt, dialedAt hwclock.Instant // the ends of its latest back-off
 	lostAt              hwclock.Instant // 0 unless it is on its way back
 	leaveAt             hwclock.Instant // its turn to disconnect; Never until the release
+	subscribedAt        hwclock.Instant // its latest SUBACK
 	keepAlive           time.Duration
 	subscriptionsLeft   int32
 	inbox               *delivery.Inbox

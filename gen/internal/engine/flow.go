@@ -2,30 +2,27 @@ package engine
 
 import (
 	"pulsegen/gen/internal/driver"
-	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/gen/internal/spec"
+	"pulsegen/hwclock"
+	"pulsegen/report/record"
 )
 
-var driverOps = map[plan.Op]driver.Op{
-	plan.Connect: driver.Connect, plan.Subscribe: driver.Subscribe, plan.Publish: driver.Publish,
-	plan.Ping: driver.Ping, plan.Unsubscribe: driver.Unsubscribe, plan.Disconnect: driver.Disconnect,
-	plan.Get: driver.Get, plan.Post: driver.Post, plan.Put: driver.Put, plan.Delete: driver.Delete,
-}
-
-// takeStep returns the operation that is due in g, and moves its client on in the flow.
-func (l *Loop) takeStep(g *group) driver.Op {
-	if g.Op != plan.Flow {
-		return g.op
+// takeStep returns the operation that is due for a client of g, and moves that on in its flow.
+func (l *Loop) takeStep(g *group, id driver.Client) record.Operation {
+	if g.Op != spec.Flow {
+		return g.Op
 	}
-	c := &l.clients.all[g.client]
+	c := &l.clients.all[id]
 	op := g.Flow.At(int(c.step))
 	c.step = (c.step + 1) % g.flowLength
-	return driverOps[op]
+	return op
 }
 
 // resumeFlow has followFlow called after the events that are queued, some of
 // which may be of a connection that has ended, and must not meet the next.
-func (l *Loop) resumeFlow(id driver.Client) { l.feed.Add(driver.Event{Kind: driver.Ready, Client: id}) }
+func (l *Loop) resumeFlow(id driver.Client, at hwclock.Instant) {
+	l.feed.Add(driver.Event{Kind: driver.Ready, Client: id, At: at})
+}
 
 // followFlow starts what has fallen due for a client that connects and
 // disconnects by its flow. Steps fall due on schedule, but keep their order: one
@@ -37,29 +34,29 @@ func (l *Loop) followFlow(id driver.Client) {
 	for c.firstWaiting != noOp && l.stage < releasing {
 		ref, now := c.firstWaiting, l.clock.Now()
 		o := *l.ops.at(ref)
-		switch c.held = report.NotConnected; {
-		case o.kind == driver.Connect && c.state == offline:
-			c.firstWaiting = o.behind
-			l.ops.remove(ref)
-			l.beginDial(id, o.due, o.why)
+		c.held = record.NotConnected
+		switch {
+		case o.kind() == record.Connect && c.state == offline:
+			l.dequeue(c, now)
+			l.beginDial(l.ops.remove(ref))
 		case c.state == offline:
 			c.firstWaiting = o.behind
 			l.discard(ref, c.held)
 		case c.state != online:
 			return
-		case c.unanswered > 0 && !onConnection(o.kind):
-			c.held = report.Timeout
+		case c.unanswered > 0 && !onConnection(o.kind()):
+			c.held = record.Timeout
+			c.kept.start(now)
 			return
-		case o.kind == driver.Connect: // its Disconnect was given up on
+		case o.kind() == record.Connect: // its Disconnect was given up on
 			l.leave(id, now, upkeep)
-		case o.kind == driver.Disconnect:
-			c.firstWaiting = o.behind
-			l.sendGoodbye(ref)
+		case o.kind() == record.Disconnect:
+			l.dequeue(c, now)
+			l.sendDisconnect(ref)
 		default:
-			if c.held = l.send(ref, driver.LoadFilter, true, now); c.held != "" {
+			if !l.sendFirst(c, now) {
 				return
 			}
-			c.firstWaiting = o.behind
 		}
 	}
 }

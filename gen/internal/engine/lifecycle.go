@@ -2,13 +2,14 @@ package engine
 
 import (
 	"cmp"
+	"fmt"
 	"time"
 
 	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/pace"
-	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 const (
@@ -30,7 +31,7 @@ func (l *Loop) fireTimers(now hwclock.Instant) (fired int) {
 		case c.state == offline:
 			l.dial(id, due, upkeep)
 		case c.state == leaving:
-			l.driver.HalfClose(id)
+			l.halfClose(id)
 		case c.state == online && c.leaveAt <= now && c.pings == 0:
 			l.leave(id, c.leaveAt, upkeep)
 		default:
@@ -43,31 +44,35 @@ func (l *Loop) fireTimers(now hwclock.Instant) (fired int) {
 // progress moves a connection on after one of its own operations has ended.
 func (l *Loop) progress(o *op, e *driver.Event) {
 	id, c := o.client, &l.clients.all[o.client]
-	switch o.kind {
-	case driver.Dial, driver.Secure, driver.Upgrade:
+	switch o.kind() {
+	case record.TCP, record.TLS, record.WebSocket:
 		l.dialed(o, e)
-	case driver.Connect:
+	case record.Connect:
 		if e.Cause != "" {
 			l.drop(id, e.Cause, e.At)
-		} else if c.state == greeting {
-			l.greeted(id, e, o.why)
+		} else if c.state == awaitingAccept {
+			l.accepted(id, e, o.why)
 		}
-	case driver.Subscribe:
+	case record.Subscribe:
 		l.subscribed(id, e)
-	case driver.KeepAlive:
+	case record.KeepAlive:
 		c.pings--
-		if e.Cause == report.Timeout && c.lastHeard < o.sent {
-			l.drop(id, report.NoPingResponse, e.At)
+		if e.Cause == record.Timeout && c.lastHeard < o.sent {
+			l.drop(id, record.NoPingResponse, e.At)
 		} else if c.state == online && c.leaveAt <= l.clock.Now() && c.pings == 0 {
 			l.leave(id, e.At, upkeep)
 		}
-	case driver.Disconnect:
+	case record.Unsubscribe:
+		if c.state == online && l.groupOf(c).Observes {
+			l.leave(id, e.At, upkeep)
+		}
+	case record.Disconnect:
 		l.drop(id, e.Cause, e.At)
 	default:
 	}
 }
 
-func (l *Loop) greeted(id driver.Client, e *driver.Event, why purpose) {
+func (l *Loop) accepted(id driver.Client, e *driver.Event, why purpose) {
 	c := &l.clients.all[id]
 	if !l.datagrams || l.plan.Target.Secure() {
 		l.run.reached.Store(true)
@@ -80,9 +85,14 @@ func (l *Loop) greeted(id driver.Client, e *driver.Event, why purpose) {
 		l.leave(id, e.At, why)
 		return
 	}
+	l.noteSession(c, e)
+	if c.leave == returning && e.Resumed {
+		c.leave = resumed
+	}
 	c.keepAlive, c.subscriptionsLeft = e.KeepAlive, 0
-	if c.subscribed = c.subscribed && e.Resumed; !c.subscribed {
-		c.subscriptionsLeft = int32(len(l.groupOf(c).MQTT.Subscribe))
+	c.subscribed = c.subscribed && e.Resumed
+	if !c.subscribed {
+		c.subscriptionsLeft = int32(l.groupOf(c).Filters)
 	}
 	if c.subscriptionsLeft == 0 {
 		l.prepare(id, e.At)
@@ -90,7 +100,7 @@ func (l *Loop) greeted(id driver.Client, e *driver.Event, why purpose) {
 	}
 	for filter := range int(c.subscriptionsLeft) {
 		// NotConnected means that a Closed event is on its way.
-		if held := l.sendNow(l.schedule(id, driver.Subscribe, e.At, upkeep), filter); held != "" && held != report.NotConnected {
+		if held := l.sendNow(l.schedule(id, record.Subscribe, e.At, upkeep), filter); held != "" && held != record.NotConnected {
 			c.banned = true // the server's limits rule the subscription out
 			l.leave(id, e.At, upkeep)
 			return
@@ -103,10 +113,12 @@ func (l *Loop) subscribed(id driver.Client, e *driver.Event) {
 	switch {
 	case c.state != subscribing:
 	case e.Cause == "":
-		if c.subscriptionsLeft--; c.subscriptionsLeft == 0 {
+		l.noteGrant(c, e)
+		c.subscriptionsLeft--
+		if c.subscriptionsLeft == 0 {
 			l.becomeReady(id, e.At)
 		}
-	case e.Kind == driver.Answered && e.Cause != report.Timeout:
+	case e.Kind == driver.Answered && e.Cause != record.Timeout:
 		c.banned = true // asking again would be refused again
 		l.leave(id, e.At, upkeep)
 	default:
@@ -118,8 +130,10 @@ func (l *Loop) becomeReady(id driver.Client, now hwclock.Instant) {
 	c := &l.clients.all[id]
 	l.enter(id, online)
 	if c.lostAt != 0 {
-		l.meter.reconnect.Record(now.Sub(c.lostAt))
+		l.noteBack(c, now)
 	}
+	l.noteReturn(c, now)
+	l.settleBackOff(c)
 	l.noteTried(c)
 	if !c.wasReady {
 		l.unready--
@@ -152,7 +166,7 @@ func (l *Loop) keepAlive(id driver.Client, now hwclock.Instant) {
 	due := min(c.lastSent, c.lastHeard).Add(period)
 	if due <= now {
 		// A client whose turn to leave has come only waits for its last pings.
-		if c.leaveAt > now && l.sendNow(l.schedule(id, driver.KeepAlive, due, upkeep), 0) == "" {
+		if c.leaveAt > now && l.sendNow(l.schedule(id, record.KeepAlive, due, upkeep), 0) == "" {
 			c.pings++
 		}
 		due = now.Add(period)
@@ -164,21 +178,55 @@ func (l *Loop) keepAlive(id driver.Client, now hwclock.Instant) {
 }
 
 func (l *Loop) leave(id driver.Client, due hwclock.Instant, why purpose) {
-	l.sendGoodbye(l.schedule(id, driver.Disconnect, due, why))
+	c := &l.clients.all[id]
+	switch g := l.groupOf(c); {
+	case g.ReadRate > 0 && why == upkeep: // it would not see the server close for a long time
+		c.leftovers |= g.Leaves & driver.RetainedWill
+		l.hangUp(id, due)
+		return
+	case g.Observes && c.subscribed && c.state == online:
+		c.subscribed = false
+		if held := l.sendNow(l.schedule(id, record.Unsubscribe, due, why), 0); held == "" {
+			return
+		}
+	}
+	l.sendDisconnect(l.schedule(id, record.Disconnect, due, why))
 }
 
-func (l *Loop) sendGoodbye(ref opRef) {
+func (l *Loop) sendDisconnect(ref opRef) {
 	id, due := l.ops.at(ref).client, l.ops.at(ref).due
 	l.enter(id, leaving)
 	if held := l.sendNow(ref, 0); held != "" {
 		l.drop(id, held, due)
 		return
 	}
-	l.clients.setTimer(id, l.clock.Now().Add(min(linger, l.plan.Timeout/2)))
+	wait := min(linger, l.plan.Timeout/2)
+	if l.clients.all[id].closesFirst {
+		wait = 0
+	}
+	l.clients.setTimer(id, l.clock.Now().Add(wait))
+}
+
+// halfClose ends the linger.
+func (l *Loop) halfClose(id driver.Client) {
+	c := &l.clients.all[id]
+	c.lastSent = l.clock.Now()
+	l.discountLinger(c, c.lastSent)
+	l.driver.HalfClose(id)
+}
+
+// closedFirst takes a Disconnect that ended only after we had closed our side. A
+// server may wait for that, so its delay runs from then. A flow that the linger
+// has held up does without it from now on, or it would fall ever further behind.
+func (l *Loop) closedFirst(o *op, e *driver.Event, closed hwclock.Instant) {
+	o.sent = closed
+	if c := &l.clients.all[o.client]; l.groupOf(c).reconnectsInFlow && c.firstWaiting != noOp && e.At.Sub(closed) < linger {
+		c.closesFirst = true
+	}
 }
 
 // drop closes a connection from our side, for a failure.
-func (l *Loop) drop(id driver.Client, cause report.Cause, now hwclock.Instant) {
+func (l *Loop) drop(id driver.Client, cause record.Cause, now hwclock.Instant) {
 	if l.clients.all[id].state != offline {
 		l.driver.Close(id, cause)
 		l.disconnected(id, cause, now)
@@ -188,35 +236,40 @@ func (l *Loop) drop(id driver.Client, cause report.Cause, now hwclock.Instant) {
 // hangUp closes a connection that is no longer wanted, and blames nobody.
 func (l *Loop) hangUp(id driver.Client, now hwclock.Instant) {
 	l.enter(id, leaving)
-	l.drop(id, report.ConnectionClosed, now)
+	l.drop(id, record.ConnectionClosed, now)
 }
 
 // disconnected follows every end of a connection, and arranges the next.
-func (l *Loop) disconnected(id driver.Client, cause report.Cause, now hwclock.Instant) {
+func (l *Loop) disconnected(id driver.Client, cause record.Cause, now hwclock.Instant) {
 	c := &l.clients.all[id]
 	g, was := l.groupOf(c), c.state
 	switch was {
 	case offline:
 		return
-	case dialing, greeting:
+	case dialing, awaitingAccept:
 		l.run.attemptFailed(cause, now)
 	case subscribing, online:
-		if cause != report.Timeout { // plain UDP gets this far without a server
+		if cause != record.Timeout { // plain UDP gets this far without a server
 			l.run.attemptFailed(cause, now)
 		}
-		l.meter.clients.Lost.Add(cause, 1)
-		l.service.lost(now)
-		c.traces |= g.leaves & retainedWill
+		if g.ReadRate > 0 {
+			l.feed.Note(fmt.Sprintf("the server ended the connection of a slow reader of group %s, as it may", g.Name))
+		} else {
+			l.meter.clients.Lost.Add(cause, 1)
+			l.service.lost(now)
+		}
+		c.leftovers |= g.Leaves & driver.RetainedWill
 	case leaving, clearing:
 	}
-	if was == online && !g.cycles {
-		c.lostAt = now
+	if was == online && !g.reconnectsInFlow {
+		c.lostAt, c.away = now, l.stage < releasing
 	}
+	l.noteOffline(c, cause, now)
 	l.enter(id, offline)
 	l.clients.setTimer(id, hwclock.Never)
-	c.held = report.NotConnected
-	if g.cycles {
-		l.resumeFlow(id)
+	c.held = record.NotConnected
+	if g.reconnectsInFlow {
+		l.resumeFlow(id, now)
 		return
 	}
 	if g.churns() {
@@ -229,8 +282,11 @@ func (l *Loop) disconnected(id driver.Client, cause report.Cause, now hwclock.In
 		l.noteTurnedAway(now)
 	}
 	l.noteTried(c)
+	if c.leave == gone {
+		return
+	}
 	// Knocking again with a refused login can lock an account.
-	c.banned = c.banned || !g.Reconnect || was == greeting && cause.Final()
+	c.banned = c.banned || !g.Reconnect || was == awaitingAccept && cause.Final()
 	switch {
 	case c.banned && !c.wasReady:
 		l.unready--
@@ -242,7 +298,7 @@ func (l *Loop) disconnected(id driver.Client, cause report.Cause, now hwclock.In
 // backOff doubles with each failure. A random part spreads the clients over the
 // time that connecting them all takes, so that they do not come back as one.
 func (l *Loop) backOff(c *client) time.Duration {
-	longest := cmp.Or(l.plan.MaxBackOff, plan.DefaultMaxBackOff)
+	longest := cmp.Or(l.plan.MaxBackOff, spec.DefaultMaxBackOff)
 	wait := min(firstBackOff<<c.failures, longest)
 	if wait < longest {
 		c.failures++
@@ -268,13 +324,17 @@ func (l *Loop) enter(id driver.Client, next state) {
 	}
 	l.open += change(func(s state) bool { return s != offline })
 	l.handshakes += change(func(s state) bool { return s == dialing || s == leaving })
+	l.settling += change(func(s state) bool { return s == awaitingAccept || s == subscribing })
 	// A client counts as connected from its CONNACK to its DISCONNECT.
 	if delta := int64(change(func(s state) bool { return s == subscribing || s == online })); delta != 0 {
 		l.meter.clients.Connected += delta
 		l.meter.clients.Peak = max(l.meter.clients.Peak, l.run.connected.Add(delta))
 	}
-	if delta := int64(change(func(s state) bool { return s == online })); delta != 0 && len(l.groupOf(c).MQTT.Subscribe) > 0 {
+	if delta := int64(change(func(s state) bool { return s == online })); delta != 0 && l.groupOf(c).Filters > 0 {
 		l.meter.clients.Subscribers = max(l.meter.clients.Subscribers, l.run.subscribers.Add(delta))
+	}
+	if l.stage < releasing && l.groupOf(c).persistent {
+		l.meter.clients.Absent -= int64(change(func(s state) bool { return s == online }))
 	}
 	c.state = next
 }

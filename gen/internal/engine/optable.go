@@ -1,33 +1,45 @@
 package engine
 
 import (
+	"slices"
+	"time"
+
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/hwclock"
+	"pulsegen/report/record"
 )
 
 // opRef is an index into an opTable. The first two are the heads of its lists.
 type opRef uint32
 
 const (
-	flying  opRef = iota // sent, in that order
-	waiting              // due but held, in that order
+	inFlight opRef = iota // sent, in that order
+	waiting               // due but held, in that order
 	firstOp
 
-	noOp = flying
+	noOp = inFlight
 )
 
 // op is an operation that has been scheduled and has not ended.
 type op struct {
-	due, sent  hwclock.Instant
-	serial     uint32 // changes on reuse, so that a late answer matches nothing
+	due, sent hwclock.Instant
+	// kept is how long the server kept it from being sent. While it waits, its client's stopwatch is still to be added.
+	kept       time.Duration
+	serial     uint32 // new for each, and 0 in a free slot, so that a late answer matches nothing
 	prev, next opRef
 	behind     opRef // the next that waits for the same client
 	client     driver.Client
 	sequence   stamp.Sequence
-	kind       driver.Op
+	place      uint8 // of its kind, among the operations: a name would make a backlog a third larger
 	why        purpose
 }
+
+var operations = record.Operations()
+
+func placeOf(kind record.Operation) uint8 { return uint8(slices.Index(operations, kind)) }
+
+func (o *op) kind() record.Operation { return operations[o.place] }
 
 // purpose is what an operation is made for, which decides where it is counted.
 type purpose uint8
@@ -49,28 +61,43 @@ const pageSize = 1024
 
 // opTable keeps operations in slots that are reused. All have the same time-out,
 // so the head of each list is the next to expire and no timer is needed.
+// It fills its first pages first, so that the last ones can go once a backlog has.
 type opTable struct {
-	pages  []*[pageSize]op
-	unused opRef // the first slot that has never been used
-	free   opRef
+	pages  []page
+	room   int // the first page that may have room
+	serial uint32
 	ofLoad int
 }
 
+type page struct {
+	slots *[pageSize]op
+	used  uint32 // slots
+	free  opRef  // the first of those that were used and are free, if there are any
+}
+
 func newOpTable() opTable {
-	heads := &[pageSize]op{flying: {prev: flying, next: flying}, waiting: {prev: waiting, next: waiting}}
-	return opTable{pages: []*[pageSize]op{heads}, unused: firstOp}
+	heads := &[pageSize]op{inFlight: {prev: inFlight, next: inFlight}, waiting: {prev: waiting, next: waiting}}
+	return opTable{pages: []page{{slots: heads, used: uint32(firstOp)}}}
 }
 
 // add returns an operation that is on no list.
 func (t *opTable) add(o op) opRef {
-	ref := t.free
-	if ref == noOp {
-		if ref, t.unused = t.unused, t.unused+1; ref%pageSize == 0 {
-			t.pages = append(t.pages, new([pageSize]op))
+	for t.pages[t.room].used == pageSize {
+		t.room++
+		if t.room == len(t.pages) {
+			t.pages = append(t.pages, page{slots: new([pageSize]op)})
 		}
 	}
-	t.free = t.at(ref).behind
-	o.serial, o.prev, o.next = t.at(ref).serial, ref, ref
+	p := &t.pages[t.room]
+	ref := p.free
+	if ref == noOp {
+		ref = opRef(t.room*pageSize) + opRef(p.used)
+	} else {
+		p.free = t.at(ref).behind
+	}
+	p.used++
+	t.serial = max(t.serial+1, 1)
+	o.serial, o.prev, o.next = t.serial, ref, ref
 	*t.at(ref) = o
 	if o.why.scheduled() {
 		t.ofLoad++
@@ -81,25 +108,35 @@ func (t *opTable) add(o op) opRef {
 // remove frees an operation, and returns what it was.
 func (t *opTable) remove(ref opRef) op {
 	t.unlink(ref)
-	o := *t.at(ref)
-	t.at(ref).serial++
-	t.at(ref).behind, t.free = t.free, ref
+	o, number := *t.at(ref), int(ref/pageSize)
+	p := &t.pages[number]
+	t.at(ref).serial = 0
+	t.at(ref).behind, p.free = p.free, ref
+	p.used--
+	t.room = min(t.room, number)
 	if o.why.scheduled() {
 		t.ofLoad--
 	}
 	return o
 }
 
-func (t *opTable) at(ref opRef) *op { return &t.pages[ref/pageSize][ref%pageSize] }
+// trim gives up the empty pages at the end, but for one.
+func (t *opTable) trim() {
+	for last := len(t.pages) - 1; last > 1 && t.pages[last].used == 0 && t.pages[last-1].used == 0; last-- {
+		t.pages[last], t.pages = page{}, t.pages[:last]
+	}
+}
+
+func (t *opTable) at(ref opRef) *op { return &t.pages[ref/pageSize].slots[ref%pageSize] }
 
 func (t *opTable) ticket(ref opRef) driver.Ticket {
 	return driver.Ticket{Index: uint32(ref), Serial: t.at(ref).serial}
 }
 
-// redeem returns the operation of a ticket, unless that has ended.
-func (t *opTable) redeem(ticket driver.Ticket) (opRef, bool) {
+// lookUp returns the operation of a ticket, unless that has ended.
+func (t *opTable) lookUp(ticket driver.Ticket) (opRef, bool) {
 	ref := opRef(ticket.Index)
-	return ref, ref >= firstOp && t.at(ref).serial == ticket.Serial
+	return ref, ref >= firstOp && int(ref/pageSize) < len(t.pages) && t.at(ref).serial == ticket.Serial
 }
 
 // moveTo puts an operation at the end of a list.

@@ -9,10 +9,11 @@ import (
 	"time"
 
 	"pulsegen/gen/internal/delivery"
+	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/internal/stamp"
-	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // Run is what the loops of one run share. Each loop drives its own clients, and
@@ -20,8 +21,11 @@ import (
 type Run struct {
 	// Trigger, if set before the loops run, is told when the load begins and when it ends.
 	Trigger func(high bool) error
+	// Remote, if set before the loops are made, says that no server is on this machine.
+	Remote bool
 
-	plan   *plan.Plan
+	plan   *spec.Plan
+	traits []driver.Traits // of each group
 	clock  hwclock.Clock
 	routes *delivery.Routes
 	start  hwclock.Instant
@@ -29,6 +33,7 @@ type Run struct {
 	// The loops read these in every round.
 	loadStart   instant // 0 until all loops are ready
 	stopAt      instant // 0 unless the run was stopped
+	lastRefused instant // when the latest attempt to connect began, of those that failed
 	abandoned   atomic.Bool
 	reached     atomic.Bool // some connection has succeeded
 	refused     atomic.Bool // some has failed
@@ -40,7 +45,7 @@ type Run struct {
 	mu         sync.Mutex
 	peers      []peer
 	stopped    string
-	refusals   report.Counts // of connections, until one succeeds
+	refusals   record.Counts // of connections, until one succeeds
 	refusedAt  hwclock.Instant
 	firstRound int64 // failures that prove the server out of reach
 }
@@ -50,23 +55,30 @@ type instant struct{ atomic.Int64 }
 func (i *instant) get() hwclock.Instant  { return hwclock.Instant(i.Load()) }
 func (i *instant) set(t hwclock.Instant) { i.Store(int64(t)) }
 
+// raise sets the instant, unless it is later already.
+func (i *instant) raise(t hwclock.Instant) {
+	for old := i.Load(); old < int64(t) && !i.CompareAndSwap(old, int64(t)); {
+		old = i.Load()
+	}
+}
+
 // peer is what one loop has told the others, and they it.
 type peer struct {
-	ready    bool  // for the load
-	answered bool  // it awaits no operation of the load
-	balance  int64 // of its ledger
-	released bool  // it has no connection left, and will send no more failed publishes
+	ready bool // for the load
+	outstanding
+	released bool // it has no connection left, and will send no more failed publishes
 	mail     []stamp.Stamp
 	hasMail  atomic.Bool
-	windows  []*report.Window
+	windows  []*record.Window
 	finished bool
+	absent   int64 // clients, by its latest window
 }
 
 // NewRun prepares a run of p on the given number of loops.
-func NewRun(p *plan.Plan, routes *delivery.Routes, clock hwclock.Clock, loops int) *Run {
-	r := &Run{plan: p, clock: clock, routes: routes, peers: make([]peer, loops), windowsReady: make(chan struct{}, 1)}
+func NewRun(p *spec.Plan, traits []driver.Traits, routes *delivery.Routes, clock hwclock.Clock, loops int) *Run {
+	r := &Run{plan: p, traits: traits, clock: clock, routes: routes, peers: make([]peer, loops), windowsReady: make(chan struct{}, 1)}
 	for i := range p.Groups {
-		if g := &p.Groups[i]; g.Op == plan.Connect {
+		if g := &p.Groups[i]; g.Op == record.Connect {
 			r.firstRound += 20
 		} else {
 			r.firstRound += int64(p.Own(i))
@@ -116,13 +128,14 @@ func (r *Run) Abandon(reason string) {
 func (r *Run) Outcome() (load time.Duration, stopped string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.stopped == "" && !r.reached.Load() && len(r.refusals) > 0 {
-		r.stopped = r.unreachable()
+	stopped = r.stopped
+	if stopped == "" && !r.reached.Load() && len(r.refusals) > 0 {
+		stopped = r.unreachable()
 	}
 	if start := r.loadStart.get(); start != 0 {
 		load = max(r.loadEnd().Sub(start), 0)
 	}
-	return load, r.stopped
+	return load, stopped
 }
 
 // loadEnd is Never until it is known.
@@ -137,7 +150,7 @@ func (r *Run) loadEnd() hwclock.Instant {
 }
 
 // attemptFailed and checkReach stop a run whose server takes no connection at all.
-func (r *Run) attemptFailed(cause report.Cause, now hwclock.Instant) {
+func (r *Run) attemptFailed(cause record.Cause, now hwclock.Instant) {
 	if r.reached.Load() {
 		return
 	}
@@ -151,24 +164,24 @@ func (r *Run) attemptFailed(cause report.Cause, now hwclock.Instant) {
 
 func (r *Run) checkReach(now hwclock.Instant) {
 	// A refusal can be quicker than an acceptance, so the first is not enough.
-	const patience = time.Second
+	const gracePeriod = time.Second
 	if r.reached.Load() || !r.refused.Load() {
 		return
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.plan.Datagrams() && !r.plan.Target.Secure() && r.refusals.Total() == r.refusals[report.Timeout] {
+	if r.plan.Datagrams() && !r.plan.Target.Secure() && r.refusals.Total() == r.refusals[record.Timeout] {
 		// A request that is lost proves less than a connection that fails.
-		if r.stopped == "" && r.refusals.Total() >= 3 && now.Sub(r.refusedAt) >= max(patience, r.plan.Timeout) {
+		if r.stopped == "" && r.refusals.Total() >= 3 && now.Sub(r.refusedAt) >= max(gracePeriod, r.plan.Timeout) {
 			r.stop(r.unreachable())
 		}
-	} else if r.stopped == "" && (r.refusals.Total() >= r.firstRound || now.Sub(r.refusedAt) >= patience) {
+	} else if r.stopped == "" && (r.refusals.Total() >= r.firstRound || now.Sub(r.refusedAt) >= gracePeriod) {
 		r.stop(r.unreachable())
 	}
 }
 
 func (r *Run) unreachable() string {
-	cause := r.refusals.Ranked()[0]
+	cause := driver.Unreached(r.traits, r.refusals.Ranked()[0])
 	text := fmt.Sprintf("no client could connect to %s (%s)", r.plan.Target, cause)
 	if r.plan.Datagrams() {
 		text = fmt.Sprintf("no client had an answer from %s over UDP (%s)", r.plan.Target, cause)
@@ -222,19 +235,6 @@ func (r *Run) collect(loop int, spare []stamp.Stamp) []stamp.Stamp {
 	p.mail = spare[:0]
 	p.hasMail.Store(false)
 	return mail
-}
-
-// drained takes a loop's state, and reports whether nothing is on its way to any loop.
-func (r *Run) drained(loop int, answered bool, balance int64) bool {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	own := &r.peers[loop]
-	own.answered, own.balance = answered && len(own.mail) == 0, balance
-	var missing int64
-	for i := range r.peers {
-		missing += r.peers[i].balance
-	}
-	return missing <= 0 && r.all(func(p *peer) bool { return p.answered })
 }
 
 // release takes whether a loop's last connection has ended, and reports whether every loop's has.

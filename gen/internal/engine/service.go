@@ -6,7 +6,8 @@ import (
 
 	"pulsegen/gen/internal/driver"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // service follows when the server answers, and when it does not. Only all loops
@@ -24,10 +25,10 @@ type signRun struct {
 
 func (s *signs) add(at hwclock.Instant) {
 	i := len(*s)
-	for i > 0 && at < (*s)[i-1].from.Add(-report.MarkGap) {
+	for i > 0 && at < (*s)[i-1].from.Add(-record.MarkGap) {
 		i--
 	}
-	if i == 0 || at > (*s)[i-1].to.Add(report.MarkGap) {
+	if i == 0 || at > (*s)[i-1].to.Add(record.MarkGap) {
 		*s = slices.Insert(*s, i, signRun{at, at, 1})
 		return
 	}
@@ -38,15 +39,15 @@ func (s *signs) add(at hwclock.Instant) {
 // ended takes each operation that was sent, as it succeeds or fails.
 func (s *service) ended(o *op, e *driver.Event) {
 	switch {
-	case o.kind == driver.Disconnect || e.Cause.Ours():
+	case o.kind() == record.Disconnect || e.Cause.Ours():
 	case e.Cause == "":
 		// A kernel completes handshakes for a server that is frozen, and a write proves nothing.
-		if e.Kind == driver.Answered && o.kind >= driver.Connect {
+		if e.Kind == driver.Answered && !o.kind().Handshake() {
 			s.served.add(e.At)
 		}
-	case o.kind <= driver.Connect:
+	case driver.Opens(o.kind()):
 		s.refused.add(o.sent)
-	case e.Cause == report.Timeout:
+	case e.Cause == record.Timeout:
 		s.unanswered.add(o.sent)
 	}
 }
@@ -55,18 +56,18 @@ func (s *service) ended(o *op, e *driver.Event) {
 func (s *service) lost(at hwclock.Instant) { s.dropped.add(at) }
 
 // take fills in the window that is being closed.
-func (s *service) take(w *report.Window, start, _ hwclock.Instant) {
-	since := func(t hwclock.Instant) report.Milliseconds {
-		return report.InMilliseconds(t.Sub(start).Round(time.Microsecond))
+func (s *service) take(w *record.Window, start, _ hwclock.Instant) {
+	since := func(t hwclock.Instant) units.Milliseconds {
+		return units.InMilliseconds(t.Sub(start).Round(time.Microsecond))
 	}
-	hand := func(sign report.Sign, runs *signs) {
+	hand := func(sign record.Sign, runs *signs) {
 		for _, run := range *runs {
-			w.Service = append(w.Service, report.Mark{Sign: sign, From: since(run.from), To: since(run.to), Count: run.count})
+			w.Service = append(w.Service, record.Mark{Sign: sign, From: since(run.from), To: since(run.to), Count: run.count})
 		}
 		*runs = (*runs)[:0]
 	}
-	hand(report.Served, &s.served)
-	hand(report.Dropped, &s.dropped)
-	hand(report.TurnedAway, &s.refused)
-	hand(report.Unanswered, &s.unanswered)
+	hand(record.Served, &s.served)
+	hand(record.Dropped, &s.dropped)
+	hand(record.TurnedAway, &s.refused)
+	hand(record.Unanswered, &s.unanswered)
 }

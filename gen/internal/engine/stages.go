@@ -7,7 +7,7 @@ import (
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/pace"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // stage is how far a loop has come.
@@ -42,7 +42,7 @@ func (l *Loop) advance(now, heardUpTo hwclock.Instant) {
 	}
 	// Before the load, or if the server was never reached, there is nothing to drain.
 	if stopped && (l.stage < loading || l.stage < releasing && !l.run.reached.Load()) {
-		l.run.drained(l.index, true, 0)
+		l.run.drain(l.index, outstanding{answered: true})
 		l.beginRelease(now)
 	}
 	if end := l.run.loadEnd(); l.stage == loading && now >= end {
@@ -78,7 +78,7 @@ func (l *Loop) checkSetUp(now hwclock.Instant) {
 		if c := &l.clients.all[id]; c.inbox != nil && !c.wasReady {
 			absent = append(absent, driver.Client(id))
 			c.banned = true
-			l.drop(driver.Client(id), report.Timeout, now)
+			l.drop(driver.Client(id), record.Timeout, now)
 			l.clients.setTimer(driver.Client(id), hwclock.Never)
 		}
 	}
@@ -98,11 +98,12 @@ func (l *Loop) checkSetUp(now hwclock.Instant) {
 // noteTurnedAway calls off the clients that have not had their turn, once the
 // server has taken none for long enough that this is no passing trouble.
 func (l *Loop) noteTurnedAway(now hwclock.Instant) {
-	const enough, patience = 20, time.Second
-	if l.turnedAway++; l.turnedAway == 1 {
+	const enough, gracePeriod = 20, time.Second
+	l.turnedAway++
+	if l.turnedAway == 1 {
 		l.turnedAwayAt = now
 	}
-	if l.turnedAway < enough || now.Sub(l.turnedAwayAt) < patience || l.untried == 0 {
+	if l.turnedAway < enough || now.Sub(l.turnedAwayAt) < gracePeriod || l.untried == 0 {
 		return
 	}
 	l.turnedAway = 0
@@ -126,20 +127,6 @@ func (l *Loop) checkLoadEnd(now, end hwclock.Instant) {
 	l.stage, l.deadline = draining, l.clock.Now().Add(l.plan.Timeout)
 }
 
-func (l *Loop) checkDrain(now, heardUpTo hwclock.Instant) {
-	drained := l.run.drained(l.index, l.ops.ofLoad == 0, l.ledger.Balance())
-	// What other nodes have sent is not known, nor when they are done with the retained messages.
-	if waits := !drained || l.run.split() && l.run.routes.Any(); waits && heardUpTo <= l.deadline {
-		return
-	}
-	if !drained && l.lastPromised.Add(l.plan.Timeout) > l.deadline.Add(l.plan.Generator.MaxLag) {
-		l.feed.Note("messages that had been held back left during the drain, and had less than a time-out to arrive: " +
-			"any that count as lost may have been on their way; raise --timeout")
-	}
-	l.expire(heardUpTo)
-	l.beginRelease(now)
-}
-
 // beginRelease gives up on the load's remains, and has every client disconnect.
 func (l *Loop) beginRelease(now hwclock.Instant) {
 	l.skipSchedule()
@@ -154,7 +141,7 @@ func (l *Loop) beginRelease(now hwclock.Instant) {
 			now = now.Add(gap)
 		case offline:
 			l.clients.setTimer(driver.Client(id), hwclock.Never)
-		case dialing, greeting, subscribing, clearing, leaving:
+		case dialing, awaitingAccept, subscribing, clearing, leaving:
 		}
 	}
 }

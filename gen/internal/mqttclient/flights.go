@@ -8,29 +8,41 @@ import (
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
 	"pulsegen/hwclock"
+	"pulsegen/report/record"
 )
 
 // flight is a packet identifier in use. It stays in use after its operation has
 // timed out, since the server may still be working on it.
 type flight struct {
 	sent     hwclock.Instant // with sequence, enough to send the message again
-	ticket   driver.Ticket
+	ticket   driver.Ticket   // none, once its operation has been ended
 	sequence stamp.Sequence
 	warmUp   bool
 	id       mqtt.PacketID // 0 in a free slot
 	awaits   mqtt.Type
 	dormant  bool // it was sent on an earlier connection, and not yet on this one
+	charged  bool // it took from this connection's quota
+	shared   bool // it asks for a shared subscription
 	// releasedTwice is set if its PUBREL was sent again, to a server that may be done with it.
 	releasedTwice bool
 }
 
+// end ends the operation of f, unless that has been done.
+func (f *flight) end(w *driver.Wire, kind driver.Kind, cause record.Cause) {
+	if f.ticket != (driver.Ticket{}) {
+		w.Tell(kind, f.ticket, cause)
+	}
+	f.ticket = driver.Ticket{}
+}
+
 // flights finds a flight by the low bits of its identifier. Identifiers are
 // chosen so that their slot is free, which keeps the table as small as the
-// number in flight: two slots for most clients.
+// number in flight: one slot for most clients.
 type flights struct {
 	slots []flight
 	count int32
 	last  mqtt.PacketID
+	alone uint8 // how many in a row found the table empty
 }
 
 func (f *flights) full() bool { return f.count == mqtt.MaxInFlight }
@@ -39,9 +51,16 @@ func (f *flights) slot(id mqtt.PacketID) *flight { return &f.slots[int(id)&(len(
 
 // add gives next an identifier. The table must not be full.
 func (f *flights) add(next flight) mqtt.PacketID {
+	const backlogOver = 16 // so many, and a busy connection does not shrink its table only to grow it again
+	f.alone++
+	if f.count > 0 {
+		f.alone = 0
+	} else if f.alone == backlogOver {
+		f.release()
+	}
 	if size := len(f.slots); int(f.count) >= size-size/8 && size <= mqtt.MaxInFlight {
 		old := f.slots
-		f.slots = make([]flight, max(2*len(old), 2))
+		f.slots = make([]flight, max(2*len(old), 1))
 		for _, moved := range old {
 			if moved.id != 0 {
 				*f.slot(moved.id) = moved
@@ -72,7 +91,7 @@ func (f *flights) remove(done *flight) {
 
 // release gives back an empty table that a backlog has blown up.
 func (f *flights) release() {
-	if f.count == 0 && len(f.slots) > 2 {
+	if f.count == 0 && len(f.slots) > 4 {
 		f.slots = nil
 	}
 }

@@ -7,8 +7,7 @@ import (
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
-	"pulsegen/gen/plan"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // FuzzReceive gives a session a server's bytes, on one connection after another. Whatever they are,
@@ -18,7 +17,7 @@ func FuzzReceive(f *testing.F) {
 	for _, version := range []string{"3.1.1", "5"} {
 		for _, qos := range []string{"1", "2"} {
 			for _, clean := range []string{"true", "false"} {
-				p, err := plan.Resolve(plan.Source{}, plan.Flags{"mqtt_version": {version}, "qos": {qos}, "clean_session": {clean}})
+				p, err := Resolve(map[string][]string{"mqtt_version": {version}, "qos": {qos}, "clean_session": {clean}})
 				if err != nil {
 					f.Fatal(err)
 				}
@@ -32,7 +31,7 @@ func FuzzReceive(f *testing.F) {
 		s := New(scripts[int(choice)%len(scripts)]).NewSession(driver.Who{}).(*session)
 		w := &driver.Wire{Feed: &driver.Feed{Deliver: func(driver.Client, *delivery.Message) {}}, At: 1}
 		open, serial := map[driver.Ticket]bool{}, uint32(0)
-		start := func(ops ...driver.Op) {
+		start := func(ops ...record.Operation) {
 			for _, op := range ops {
 				serial++
 				r := &driver.Request{Op: op, Ticket: driver.Ticket{Serial: serial}, Filter: driver.LoadFilter}
@@ -42,21 +41,22 @@ func FuzzReceive(f *testing.F) {
 			}
 		}
 		for _, data := range [][]byte{first, second} {
-			start(driver.Connect)
+			start(record.Connect)
 			for from, to := 0, 1; to <= len(data); to++ {
 				used, _, fault := s.Receive(w, data[from:to])
-				if from += used; fault != "" {
+				from += used
+				if fault != "" {
 					break
 				} else if used > 0 {
-					start(driver.Publish, driver.Subscribe, driver.Ping, driver.Publish)
+					start(record.Publish, record.Subscribe, record.Ping, record.Publish)
 				}
 				if s.quota < 0 || s.quota > mqtt.MaxInFlight {
 					t.Fatalf("the quota is %d", s.quota)
 				}
 			}
-			s.Closed(w, report.ConnectionClosed)
+			s.Closed(w, record.ConnectionClosed)
 		}
-		s.abort(w, report.ConnectionClosed, false)
+		s.abort(w, record.ConnectionClosed, false)
 		for _, e := range w.Events {
 			if e.Kind != driver.Ready && !open[e.Ticket] {
 				t.Fatalf("%+v ends a request that is not open", e)

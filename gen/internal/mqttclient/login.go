@@ -1,20 +1,36 @@
 package mqttclient
 
-import "pulsegen/gen/plan"
+import (
+	"strings"
+
+	"pulsegen/gen/internal/spec"
+)
 
 // logins gives the clients of a group their user names and passwords.
 type logins struct {
 	// Login returns what a client logs in with. Nil is none.
 	Login  func(member int) (user, password []byte)
-	shared plan.Secret
+	shared spec.Secret
+	// secretUser is set if the user is a token.
+	secretUser bool
+	headers    []spec.Header
 }
 
-func newLogins(p *plan.Plan, group int) logins {
-	return logins{Login: p.BindLogin(group), shared: p.Groups[group].MQTT.Password}
+func newLogins(p *spec.Plan, group int) logins {
+	m := &p.Groups[group].MQTT
+	return logins{Login: p.BindLogin(group), shared: m.Password, secretUser: spec.DevicesOf(m).Has(spec.TokenColumn), headers: spec.AllHeaders(spec.TLSOf(p, group))}
 }
 
-// redact removes a client's password from text that a server may have quoted it in.
+// redact removes a client's secrets from text that a server may have quoted it in.
 func (l *logins) redact(member int, text string) string {
-	_, password := l.Login(member)
-	return l.shared.Redact(plan.NewSecret(string(password)).Redact(text))
+	user, password := l.Login(member)
+	if l.secretUser {
+		text = spec.NewSecret(string(user)).Redact(text)
+	}
+	for _, header := range l.headers {
+		value := header.Value.Reveal()
+		token := value[strings.LastIndexByte(value, ' ')+1:] // without a word such as Bearer
+		text = spec.NewSecret(token).Redact(header.Value.Redact(text))
+	}
+	return l.shared.Redact(spec.NewSecret(string(password)).Redact(text))
 }

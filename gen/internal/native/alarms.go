@@ -23,18 +23,19 @@ func (d *Driver) setAlarm(c driver.Client, l *link) {
 	}
 }
 
-func (d *Driver) ring(now hwclock.Instant) {
+func (d *Driver) fireAlarms(now hwclock.Instant) {
 	for len(d.alarms) > 0 && d.alarms[0].at <= now {
 		due, last := d.alarms[0], len(d.alarms)-1
-		if d.alarms[0], d.alarms = d.alarms[last], d.alarms[:last]; last > 0 {
+		d.alarms[0], d.alarms = d.alarms[last], d.alarms[:last]
+		if last > 0 {
 			heap.Fix(&d.alarms, 0)
 		}
 		l := d.use(due.client, now)
 		if session, timed := l.session.(driver.Timed); timed && l.alarm == due.at && l.state == open {
 			l.alarm = 0
-			session.Ring(&d.wire)
+			session.Expire(&d.wire)
 			d.setAlarm(due.client, l)
-			d.send(due.client, l)
+			d.send(due.client, l, d.wire.Out)
 		}
 	}
 }

@@ -6,10 +6,11 @@ import (
 
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/socket"
+	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/internal/tunnel"
-	"pulsegen/gen/plan"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
+	"pulsegen/report/units"
 )
 
 // Config is what a Driver is made of.
@@ -20,18 +21,25 @@ type Config struct {
 	NewSession func(driver.Who) driver.Session
 	Clock      hwclock.Clock
 	Feed       *driver.Feed
-	Generator  plan.Generator
+	Generator  spec.Generator
 	Clients    int // a hint
 }
 
 // Driver implements driver.Driver.
 type Driver struct {
 	Config
-	wire    driver.Wire
-	doze    dozePolicy
-	links   []link
-	alarms  alarms
-	tunnels *tunnel.Network
+	wire     driver.Wire
+	batching batchPolicy
+	links    []link
+	alarms   alarms
+	tunnels  *tunnel.Network
+	outbox   outbox
+	// partials have the start of each packet that comes in several reads, and spare is a buffer for the next.
+	partials map[driver.Client][]byte
+	spare    []byte
+	// heldByLink are the clients that are told at lookAgain to try once more.
+	heldByLink []driver.Client
+	lookAgain  hwclock.Instant
 }
 
 type linkState uint8
@@ -45,19 +53,22 @@ const (
 
 // link is a client's connection.
 type link struct {
-	session  driver.Session
-	partial  []byte // the start of a packet
-	arrived  hwclock.Instant
-	alarm    hwclock.Instant // 0 for none
-	ticket   driver.Ticket   // of a handshake or the Disconnect
-	flushing driver.Ticket   // of a request that ends once it is written
+	session driver.Session
+	arrived hwclock.Instant
+	alarm   hwclock.Instant // 0 for none
+	// ticket is that of a handshake or the Disconnect. While the link is open, it is that of its only request, if the kernel timed that.
+	ticket   driver.Ticket
+	awaited  int32 // answers, as far as counting packets can tell
 	state    linkState
 	backedUp bool
+	partial  bool // it is in partials
+	listed   bool // in heldByLink
 }
 
 // New returns a Driver.
 func New(c Config) *Driver {
-	d := &Driver{Config: c, wire: driver.Wire{Feed: c.Feed}, doze: dozePolicy{tick: c.Generator.Tick}, links: make([]link, 0, c.Clients)}
+	d := &Driver{Config: c, wire: driver.Wire{Feed: c.Feed}, outbox: outbox{unflushed: map[driver.Client][]driver.Ticket{}}, links: make([]link, 0, c.Clients)}
+	d.partials = map[driver.Client][]byte{}
 	if c.Tunnels != nil {
 		d.tunnels = tunnel.NewNetwork(c.Network, c.Tunnels, c.Clock, c.Feed, d)
 		d.Network = d.tunnels
@@ -68,42 +79,55 @@ func New(c Config) *Driver {
 // use points the wire at a client.
 func (d *Driver) use(c driver.Client, at hwclock.Instant) *link {
 	w := &d.wire
-	w.Client, w.At, w.Out, w.Cuts, w.Alarm, w.Relayed = c, at, w.Out[:0], w.Cuts[:0], 0, false
+	w.Client, w.At, w.Out, w.Cuts, w.Alarm, w.Relayed, w.Continued = c, at, w.Out[:0], w.Cuts[:0], 0, false, w.Continued[:0]
 	return &d.links[c]
 }
 
 // Start implements driver.Driver.
-func (d *Driver) Start(c driver.Client, r *driver.Request) report.Cause {
-	if r.Op == driver.Dial {
+func (d *Driver) Start(c driver.Client, r *driver.Request) record.Cause {
+	if c != d.outbox.client {
+		d.sendJoined()
+	}
+	held := d.start(c, r)
+	if held != "" {
+		d.sendJoined()
+	}
+	return held
+}
+
+func (d *Driver) start(c driver.Client, r *driver.Request) record.Cause {
+	if r.Op == record.TCP {
 		d.dial(c, r)
 		return ""
 	}
 	l := d.use(c, 0)
 	switch {
 	case l.state != open:
-		return report.NotConnected
-	case r.Op == driver.Secure || r.Op == driver.Upgrade:
+		return record.NotConnected
+	case r.Op == record.TLS || r.Op == record.WebSocket:
 		l.state, l.ticket = dialing, r.Ticket
-		d.tunnels.Shake(c, r.Op, r.Stamp.Sent)
+		d.tunnels.Handshake(c, r.Op, r.Stamp.Sent)
 		return ""
-	case l.backedUp && r.Patient:
-		return report.SocketFull
+	case l.backedUp && r.CanWait:
+		return d.whyFull(c, r.Stamp.Sent)
 	}
 	answered, held := l.session.Start(&d.wire, r)
-	if d.setAlarm(c, l); held != "" {
+	d.setAlarm(c, l)
+	if held != "" {
 		return held
 	}
-	switch {
-	case r.Op == driver.Disconnect && !d.Routes.Datagram:
-		if l.state, l.ticket = leaving, r.Ticket; d.tunnels != nil {
+	if r.Op == record.Disconnect && !d.Routes.Datagram {
+		l.state, l.ticket = leaving, r.Ticket
+		if d.tunnels != nil {
 			d.tunnels.Leave(c)
 		}
-	case !answered:
-		l.flushing = r.Ticket
+		answered = true
 	}
-	if d.send(c, l) && !answered && !l.backedUp {
-		d.flushed(c, d.Clock.Now())
+	if answered {
+		l.awaited++
+		d.batching.expect(l.awaited, r.Stamp.Sent)
 	}
+	d.sendRequest(c, l, request{r.Ticket, r.Stamp.Sent, answered}, r.More)
 	return ""
 }
 
@@ -121,55 +145,25 @@ func (d *Driver) dial(c driver.Client, r *driver.Request) {
 	}
 }
 
-// send writes what the session has put out, and reports whether the connection survived.
-func (d *Driver) send(c driver.Client, l *link) bool {
-	if len(d.wire.Out) == 0 {
-		return true
-	}
-	d.doze.active = true
-	start := 0
-	for _, end := range d.wire.Cuts {
-		if !d.write(c, l, d.wire.Out[start:end]) {
-			return false
-		}
-		start = end
-	}
-	return d.write(c, l, d.wire.Out[start:])
-}
-
-func (d *Driver) write(c driver.Client, l *link, p []byte) bool {
-	flushed, err := d.Network.Write(c, p)
-	if err != nil {
-		d.end(c, driver.CauseOf(err), d.Clock.Now(), false)
-		return false
-	}
-	d.Feed.BytesSent += report.Bytes(len(p))
-	l.backedUp = !flushed
-	return true
-}
-
-func (d *Driver) flushed(c driver.Client, at hwclock.Instant) {
-	if l := d.use(c, at); l.flushing != (driver.Ticket{}) {
-		d.wire.Tell(driver.Written, l.flushing, "")
-		l.flushing = driver.Ticket{}
-	}
-}
-
 // HalfClose implements driver.Driver.
-func (d *Driver) HalfClose(c driver.Client) { d.Network.CloseWrite(c) }
+func (d *Driver) HalfClose(c driver.Client) {
+	d.sendJoined()
+	d.Network.CloseWrite(c)
+}
 
 // Close implements driver.Driver.
-func (d *Driver) Close(c driver.Client, cause report.Cause) {
+func (d *Driver) Close(c driver.Client, cause record.Cause) {
+	d.sendJoined()
 	d.release(c, cause, d.Clock.Now(), false)
 }
 
 // end closes a connection that the engine still thinks open.
-func (d *Driver) end(c driver.Client, cause report.Cause, at hwclock.Instant, orderly bool) {
+func (d *Driver) end(c driver.Client, cause record.Cause, at hwclock.Instant, orderly bool) {
 	d.Feed.Add(driver.Event{Kind: driver.Closed, Client: c, Cause: cause, At: at})
 	d.release(c, cause, at, orderly)
 }
 
-func (d *Driver) release(c driver.Client, cause report.Cause, at hwclock.Instant, orderly bool) {
+func (d *Driver) release(c driver.Client, cause record.Cause, at hwclock.Instant, orderly bool) {
 	l := d.use(c, at)
 	switch {
 	case l.state == closed:
@@ -179,23 +173,33 @@ func (d *Driver) release(c driver.Client, cause report.Cause, at hwclock.Instant
 	case l.state != open:
 		d.wire.Tell(driver.Aborted, l.ticket, cause)
 	}
-	if l.flushing != (driver.Ticket{}) {
-		d.wire.Tell(driver.Aborted, l.flushing, cause)
-	}
+	d.endUnflushed(driver.Aborted, cause)
 	d.Network.Close(c)
 	l.session.Closed(&d.wire, cause)
+	delete(d.partials, c)
 	*l = link{session: l.session}
 }
 
 // Wait implements driver.Driver.
-func (d *Driver) Wait(until hwclock.Instant, prompt bool) {
-	now := d.Clock.Now()
-	timeout, doze := d.doze.choose(now, until.Sub(now), prompt)
-	if len(d.alarms) > 0 && !doze { // a doze is short enough
-		timeout = min(timeout, d.alarms[0].at.Sub(now))
+func (d *Driver) Wait(p driver.Pause) {
+	events := len(d.Feed.Events)
+	d.sendJoined()
+	switch {
+	case len(d.Feed.Events) > events:
+		p.Until = p.From
+	case len(d.heldByLink) > 0 && p.From >= d.lookAgain:
+		d.retryHeld(p.From)
+		p.Until = p.From
+	case len(d.heldByLink) > 0:
+		p.Until = min(p.Until, d.lookAgain)
 	}
-	if d.Network.Poll(timeout, doze, d); len(d.alarms) > 0 {
-		d.ring(d.Clock.Now())
+	timeout, batch := d.batching.choose(p)
+	if len(d.alarms) > 0 && (!batch || timeout > 2*p.Tick) {
+		timeout = min(timeout, d.alarms[0].at.Sub(p.From))
+	}
+	d.Network.Poll(timeout, batch, d)
+	if len(d.alarms) > 0 {
+		d.fireAlarms(d.Clock.Now())
 	}
 }
 
@@ -209,8 +213,8 @@ func (d *Driver) Connected(c driver.Client, at hwclock.Instant) {
 	d.wire.Tell(driver.Answered, l.ticket, "")
 }
 
-// Shaken implements tunnel.Handler. The delay is only the time that was the server's.
-func (d *Driver) Shaken(c driver.Client, at hwclock.Instant, waited time.Duration) {
+// HandshakeDone implements tunnel.Handler. The delay is only the time that was the server's.
+func (d *Driver) HandshakeDone(c driver.Client, at hwclock.Instant, waited time.Duration) {
 	l := &d.links[c]
 	l.state = open
 	d.Feed.Add(driver.Event{Kind: driver.Answered, Client: c, Ticket: l.ticket, At: at, Sent: at.Add(-waited)})
@@ -218,8 +222,8 @@ func (d *Driver) Shaken(c driver.Client, at hwclock.Instant, waited time.Duratio
 
 // Drained implements socket.Handler.
 func (d *Driver) Drained(c driver.Client, at hwclock.Instant) {
-	d.links[c].backedUp = false
-	d.flushed(c, at)
+	d.use(c, at).backedUp = false
+	d.endUnflushed(driver.Written, "")
 	d.wire.Tell(driver.Ready, driver.Ticket{}, "")
 }
 
@@ -227,35 +231,32 @@ func (d *Driver) Drained(c driver.Client, at hwclock.Instant) {
 func (d *Driver) Failed(c driver.Client, err error, at hwclock.Instant) {
 	cause := driver.CauseOf(err)
 	// After our goodbye, a reset releases the connection as well as a close does.
-	d.end(c, cause, at, d.links[c].state == leaving && (cause == report.ConnectionClosed || cause == report.ConnectionReset))
+	d.end(c, cause, at, d.links[c].state == leaving && (cause == record.ConnectionClosed || cause == record.ConnectionReset))
 }
 
 // Received implements socket.Handler.
 func (d *Driver) Received(c driver.Client, data []byte, arrival socket.Arrival) {
 	l := d.use(c, arrival.At)
-	d.Feed.BytesReceived += report.Bytes(len(data))
-	continued := len(l.partial) > 0
-	if continued {
-		l.partial = append(l.partial, data...)
-		data = l.partial
+	d.Feed.BytesReceived += units.Bytes(len(data))
+	if l.state == open && l.ticket != (driver.Ticket{}) {
+		if arrival.InHost > 0 {
+			d.Feed.CardStamps++
+			d.tellDelayed(c, l.ticket, arrival.At.Add(-arrival.InHost), arrival.At)
+		}
+		l.ticket = driver.Ticket{}
 	}
-	used, packets, fault := l.session.Receive(&d.wire, data)
-	switch {
-	case used == len(data):
-		l.partial = nil
-	case used > 0 || !continued:
-		l.partial = append(l.partial[:0], data[used:]...)
-	}
+	packets, fault := d.receive(c, l, data)
 	d.account(l, packets, arrival)
-	if d.setAlarm(c, l); d.wire.Relayed {
-		d.doze.alertUntil = arrival.Read.Add(alertTime)
+	d.setAlarm(c, l)
+	if d.wire.Relayed {
+		d.batching.alertUntil = arrival.Read.Add(alertTime)
 	}
 
 	if l.state == leaving {
 		d.wire.Out = d.wire.Out[:0] // nothing may follow the goodbye
 	}
 	if fault == "" {
-		d.send(c, l)
+		d.sendReply(c, l, arrival.At)
 		return
 	}
 	if len(d.wire.Out) > 0 {
@@ -264,11 +265,37 @@ func (d *Driver) Received(c driver.Client, data []byte, arrival socket.Arrival) 
 	d.end(c, fault, arrival.At, false)
 }
 
+// receive gives the session what has come, and keeps the start of a packet for the next read.
+func (d *Driver) receive(c driver.Client, l *link, data []byte) (packets int, fault record.Cause) {
+	var buffer []byte
+	if l.partial {
+		buffer = d.partials[c]
+		buffer = append(buffer, data...)
+		data = buffer
+	}
+	used, packets, fault := l.session.Receive(&d.wire, data)
+	switch rest := data[used:]; {
+	case len(rest) == 0 && l.partial:
+		d.spare, l.partial = buffer, false
+		delete(d.partials, c)
+	case len(rest) == 0:
+	case !l.partial:
+		d.partials[c], d.spare, l.partial = append(d.spare[:0], rest...), nil, true
+	case used > 0:
+		d.partials[c] = append(buffer[:0], rest...)
+	default:
+		d.partials[c] = buffer
+	}
+	return packets, fault
+}
+
 // account records how good a read's time is.
 func (d *Driver) account(l *link, packets int, arrival socket.Arrival) {
+	awaited := l.awaited
+	l.awaited = max(awaited-int32(packets), 0)
 	if arrival.Shared {
 		d.Feed.SharedStamps++
-		d.doze.observe(arrival, packets, 0)
+		d.batching.observe(arrival, packets, 0, 0)
 		return
 	}
 	if arrival.Kernel {
@@ -276,12 +303,12 @@ func (d *Driver) account(l *link, packets int, arrival socket.Arrival) {
 	} else {
 		d.Feed.UserStamps++
 	}
-	waited := arrival.Read.Sub(arrival.At)
+	waited := arrival.Read.Sub(max(arrival.At, d.batching.unreadUntil))
 	d.Feed.Stall = max(d.Feed.Stall, waited)
 	if waited > d.Generator.MaxLag {
 		d.Feed.LateReads++
 	}
 	d.Feed.SharedStamps += int64(max(packets-1, 0))
-	d.doze.observe(arrival, packets, arrival.At.Sub(l.arrived))
+	d.batching.observe(arrival, packets, awaited, arrival.At.Sub(l.arrived))
 	l.arrived = arrival.At
 }

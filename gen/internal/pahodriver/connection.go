@@ -18,7 +18,7 @@ import (
 	"pulsegen/gen/internal/tunnel"
 	"pulsegen/gen/mqtt"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 const (
@@ -40,8 +40,9 @@ type connection struct {
 	ctx     context.Context
 	cancel  context.CancelCauseFunc
 
-	socket *guardedConn
-	paho   *paho.Client
+	socket  *guardedConn
+	paho    *paho.Client
+	aliases mqttclient.Aliases
 }
 
 func newConnection(d *Driver, c *client) *connection {
@@ -49,17 +50,17 @@ func newConnection(d *Driver, c *client) *connection {
 	return &connection{driver: d, client: c, jobs: make(chan func(), jobRoom), ctx: ctx, cancel: cancel}
 }
 
-func (c *connection) close(cause report.Cause) { c.cancel(driver.CauseError(cause)) }
+func (c *connection) close(cause record.Cause) { c.cancel(driver.CauseError(cause)) }
 
 // abortion waits until the loop has closed the connection, and returns its cause.
-func (c *connection) abortion() report.Cause {
+func (c *connection) abortion() record.Cause {
 	<-c.ctx.Done()
-	return report.Cause(context.Cause(c.ctx).Error())
+	return record.Cause(context.Cause(c.ctx).Error())
 }
 
-func (c *connection) hasRoom(patient bool) bool {
+func (c *connection) hasRoom(canWait bool) bool {
 	limit := jobRoom
-	if patient {
+	if canWait {
 		limit /= 2
 	}
 	if len(c.jobs) >= limit {
@@ -78,7 +79,7 @@ func (c *connection) post(work func(now hwclock.Instant)) {
 	})
 }
 
-func (c *connection) end(cause report.Cause) {
+func (c *connection) end(cause record.Cause) {
 	c.post(func(now hwclock.Instant) { c.driver.ended(c.client, cause, now) })
 }
 
@@ -88,7 +89,7 @@ func (c *connection) run(route socket.Route) {
 		c.end(driver.CauseOf(err))
 		return
 	}
-	c.socket = &guardedConn{Conn: tunnel.NewConn(conn, c.driver.tunnels, route.Target), limit: c.client.script.MaxPacket}
+	c.socket = &guardedConn{Conn: tunnel.NewConn(conn, c.driver.tunnels, route.Who, route.Target), limit: c.client.script.MaxPacket}
 	context.AfterFunc(c.ctx, func() { _ = conn.Close() })
 	c.post(func(now hwclock.Instant) {
 		socket.CountRoundTrip(&c.driver.feed.Meter, roundTrip)
@@ -97,7 +98,8 @@ func (c *connection) run(route socket.Route) {
 	for c.ctx.Err() == nil || len(c.jobs) > 0 { // jobs that are left fail, and are counted
 		select {
 		case job := <-c.jobs:
-			if job(); c.starved.Swap(false) {
+			job()
+			if c.starved.Swap(false) {
 				c.post(func(hwclock.Instant) { c.driver.tell(c.client, driver.Event{Kind: driver.Ready}) })
 			}
 		case <-c.ctx.Done():
@@ -105,11 +107,14 @@ func (c *connection) run(route socket.Route) {
 	}
 }
 
-func (c *connection) shake(op driver.Op) {
-	waited, fault := c.socket.Shake(op)
+func (c *connection) handshake(op record.Operation) {
+	waited, fault := c.socket.Handshake(op)
 	if fault != nil {
 		c.failed(fault)
 		return
+	}
+	if remark := c.socket.Remark(); remark != "" {
+		c.post(func(hwclock.Instant) { c.driver.feed.Note(remark) })
 	}
 	c.post(func(now hwclock.Instant) { c.driver.opened(c.client, driver.Event{At: now, Sent: now.Add(-waited)}) })
 }
@@ -122,6 +127,7 @@ func (c *connection) connect(r driver.Request) {
 		OnServerDisconnect: func(d *paho.Disconnect) {
 			if d.Properties != nil {
 				c.noteReason(d.ReasonCode, d.Properties.ReasonString)
+				c.noteReference(d.Properties.ServerReference)
 			}
 			c.end(mqttclient.DisconnectCause(mqtt.Reason(d.ReasonCode)))
 		},
@@ -131,12 +137,18 @@ func (c *connection) connect(r driver.Request) {
 	answer, err := c.paho.Connect(c.ctx, request)
 	switch {
 	case answer != nil && mqtt.Reason(answer.ReasonCode).Failed():
+		c.noteReference(answer.Properties.ServerReference)
 		c.end(c.noteReason(answer.ReasonCode, answer.Properties.ReasonString))
 	case errors.Is(err, errOldServer):
-		c.end(report.Cause(mqtt.UnsupportedProtocolVersion.String()))
+		c.end(record.Cause(mqtt.UnsupportedProtocolVersion.String()))
 	case err != nil:
 		c.failed(err)
+	case answer.SessionPresent && request.CleanStart:
+		c.failed(mqttclient.ErrSessionPresent)
 	default:
+		if maximum := answer.Properties.TopicAliasMaximum; maximum != nil && c.client.script.MQTT.TopicAlias {
+			c.aliases.Reset(c.client.script, *maximum)
+		}
 		c.post(func(now hwclock.Instant) { c.connected(answer, sent, now) })
 	}
 }
@@ -144,7 +156,7 @@ func (c *connection) connect(r driver.Request) {
 // connected runs on the loop.
 func (c *connection) connected(answer *paho.Connack, sent, now hwclock.Instant) {
 	limits, stated := c.client.script.Unlimited(), answer.Properties
-	limits.Retain, limits.Wildcards, limits.NoShares = stated.RetainAvailable, stated.WildcardSubAvailable, !stated.SharedSubAvailable
+	limits.Retain, limits.Wildcards, limits.NoShared = stated.RetainAvailable, stated.WildcardSubAvailable, !stated.SharedSubAvailable
 	if stated.ServerKeepAlive != nil {
 		limits.KeepAlive = time.Duration(*stated.ServerKeepAlive) * time.Second
 	}
@@ -157,11 +169,23 @@ func (c *connection) connected(answer *paho.Connack, sent, now hwclock.Instant) 
 	if stated.MaximumQoS != nil {
 		limits.MaxQoS = mqtt.QoS(*stated.MaximumQoS)
 	}
+	if stated.TopicAliasMaximum != nil {
+		limits.Aliases = *stated.TopicAliasMaximum
+	}
+	if c.client.script.MQTT.TopicAlias {
+		c.client.script.NoteAliases(c.driver.feed, limits.Aliases)
+	}
+	if answer.SessionPresent && !c.client.known {
+		c.client.script.NoteOldSession(c.driver.feed)
+	}
+	c.client.known = true
 	var advice string
-	if c.client.objection, advice = c.client.script.Objection(c.client.member, limits); advice != "" {
+	c.client.objection, advice = c.client.script.WhyUnfit(c.client.member, limits)
+	if advice != "" {
 		c.driver.feed.Unfit = advice
 	}
-	if c.client.receiveMaximum = int(limits.ReceiveMaximum); answer.SessionPresent {
+	c.client.receiveMaximum = int(limits.ReceiveMaximum)
+	if answer.SessionPresent {
 		c.driver.feed.Resent += int64(c.client.inFlight)
 	}
 	c.driver.opened(c.client, driver.Event{At: now, Sent: sent, Resumed: answer.SessionPresent, KeepAlive: limits.KeepAlive})
@@ -176,9 +200,9 @@ func (c *connection) failed(err error) {
 	violation, bad := errors.AsType[*mqtt.Violation](err)
 	cause := driver.CauseOf(err)
 	if _, ofSocket := errors.AsType[net.Error](err); bad {
-		cause = report.Cause(violation.Reason.String())
+		cause = record.Cause(violation.Reason.String())
 	} else if !ofSocket && !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
-		cause, bad = report.Cause(mqtt.ProtocolError.String()), true
+		cause, bad = record.Cause(mqtt.ProtocolError.String()), true
 	}
 	if bad {
 		c.post(func(hwclock.Instant) { c.driver.feed.Note("the server sent a bad packet: " + err.Error()) })
@@ -187,18 +211,22 @@ func (c *connection) failed(err error) {
 }
 
 // noteReason returns the name of a reason code that is a failure, and otherwise "".
-func (c *connection) noteReason(code byte, words string) report.Cause {
+func (c *connection) noteReason(code byte, words string) record.Cause {
 	reason := mqtt.Reason(code)
 	if !reason.Failed() {
 		return ""
 	}
 	c.driver.mail.Post(func() { c.client.script.NoteReason(c.driver.feed, c.client.member, reason, words) })
-	return report.Cause(reason.String())
+	return record.Cause(reason.String())
+}
+
+func (c *connection) noteReference(reference string) {
+	c.driver.mail.Post(func() { c.client.script.NoteReference(c.driver.feed, c.client.member, reference) })
 }
 
 func (c *connection) received(r paho.PublishReceived) (handled bool, _ error) {
 	now, p := c.driver.clock.Now(), r.Packet
-	m := c.client.script.Inspect(&mqtt.Message{Topic: []byte(p.Topic), Payload: p.Payload, Retain: p.Retain}, now)
+	m := c.client.script.Inspect(&mqtt.Message{Topic: []byte(p.Topic), Payload: p.Payload, Retain: p.Retain}, propertiesOf(p), now)
 	c.driver.mail.Post(func() {
 		c.driver.feed.UserStamps++
 		c.driver.feed.Deliver(c.client.id, &m)

@@ -13,7 +13,7 @@ import (
 	"pulsegen/gen/internal/socket"
 	"pulsegen/gen/internal/tunnel"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // Driver implements driver.Driver. Its fields and its clients belong to the
@@ -34,12 +34,13 @@ type client struct {
 	member  int
 	session *state.State
 	conn    *connection // nil while closed
+	known   bool        // it has been connected
 
 	opening, closing driver.Ticket // of a handshake or Connect, and of a Disconnect
 	pings            []driver.Ticket
 	// We keep count of the quota too, or a message would wait for it inside paho, as if sent.
 	inFlight, receiveMaximum int
-	objection                report.Cause
+	objection                record.Cause
 }
 
 // New returns a Driver.
@@ -51,38 +52,38 @@ func New(routes socket.Routes, tunnels *tunnel.Settings, scripts []mqttclient.Sc
 }
 
 // Start implements driver.Driver.
-func (d *Driver) Start(id driver.Client, request *driver.Request) report.Cause {
+func (d *Driver) Start(id driver.Client, request *driver.Request) record.Cause {
 	r := *request
-	if r.Op == driver.Dial {
+	if r.Op == record.TCP {
 		d.dial(id, r)
 		return ""
 	}
 	c := d.clients[id]
-	conn, ofScript := c.conn, r.Op == driver.Publish || r.Op == driver.Subscribe
+	conn, ofScript := c.conn, r.Op == record.Publish || r.Op == record.Subscribe
 	switch {
 	case conn == nil:
-		return report.NotConnected
+		return record.NotConnected
 	case ofScript && c.objection != "":
 		return c.objection
-	case r.Op == driver.Publish && c.script.MQTT.QoS > 0 && c.inFlight >= c.receiveMaximum:
-		return report.ReceiveMaximum
-	case !conn.hasRoom(r.Patient):
-		return report.SocketFull
+	case r.Op == record.Publish && c.script.MQTT.QoS > 0 && c.inFlight >= c.receiveMaximum:
+		return record.ReceiveMaximum
+	case !conn.hasRoom(r.CanWait):
+		return record.SocketFull
 	}
 	switch r.Op {
-	case driver.Secure, driver.Upgrade:
+	case record.TLS, record.WebSocket:
 		c.opening = r.Ticket
-		conn.jobs <- func() { conn.shake(r.Op) }
-	case driver.Connect:
+		conn.jobs <- func() { conn.handshake(r.Op) }
+	case record.Connect:
 		c.opening = r.Ticket
 		conn.jobs <- func() { conn.connect(r) }
-	case driver.Publish:
+	case record.Publish:
 		c.inFlight++
 		conn.jobs <- func() { conn.publish(r) }
-	case driver.Ping, driver.KeepAlive:
+	case record.Ping, record.KeepAlive:
 		c.pings = append(c.pings, r.Ticket)
 		conn.jobs <- conn.ping
-	case driver.Disconnect:
+	case record.Disconnect:
 		c.closing = r.Ticket
 		conn.jobs <- conn.disconnect
 	default:
@@ -118,9 +119,9 @@ func (d *Driver) opened(c *client, e driver.Event) {
 }
 
 // ended handles a connection that the server, or paho, has closed.
-func (d *Driver) ended(c *client, cause report.Cause, at hwclock.Instant) {
+func (d *Driver) ended(c *client, cause record.Cause, at hwclock.Instant) {
 	d.tell(c, driver.Event{Kind: driver.Closed, Cause: cause, At: at})
-	if c.closing != (driver.Ticket{}) && (cause == report.ConnectionClosed || cause == report.ConnectionReset) {
+	if c.closing != (driver.Ticket{}) && (cause == record.ConnectionClosed || cause == record.ConnectionReset) {
 		d.tell(c, driver.Event{Kind: driver.Answered, Ticket: c.closing, At: at})
 		c.closing = driver.Ticket{}
 	}
@@ -135,7 +136,7 @@ func (d *Driver) HalfClose(id driver.Client) {
 }
 
 // Close implements driver.Driver.
-func (d *Driver) Close(id driver.Client, cause report.Cause) {
+func (d *Driver) Close(id driver.Client, cause record.Cause) {
 	c := d.clients[id]
 	if c == nil || c.conn == nil {
 		return
@@ -148,15 +149,16 @@ func (d *Driver) Close(id driver.Client, cause report.Cause) {
 }
 
 // Wait implements driver.Driver.
-func (d *Driver) Wait(until hwclock.Instant, _ bool) {
-	d.mail.Take(until.Sub(d.clock.Now()), func(work func()) { work() })
+func (d *Driver) Wait(p driver.Pause) {
+	d.mail.Take(p.Until.Sub(d.clock.Now()), func(work func()) { work() })
 }
 
 // Shutdown implements driver.Driver.
 func (d *Driver) Shutdown() {
 	d.mail.Close()
 	for id, c := range d.clients {
-		if d.Close(driver.Client(id), report.ConnectionClosed); c != nil {
+		d.Close(driver.Client(id), record.ConnectionClosed)
+		if c != nil {
 			_ = c.session.Close() // frees what waits on a kept session
 		}
 	}

@@ -28,7 +28,8 @@ func (g *guardedConn) Read(p []byte) (int, error) {
 		switch {
 		case frame != nil:
 			var packet mqtt.Packet
-			if err = packet.Decode(frame, mqtt.V5); err == nil && packet.Reason == mqtt.UnsupportedProtocolVersion && packet.Type == mqtt.CONNACK {
+			err = packet.Decode(frame, mqtt.V5)
+			if err == nil && packet.Reason == mqtt.UnsupportedProtocolVersion && packet.Type == mqtt.CONNACK {
 				err = errOldServer
 			} else if err == nil {
 				g.checked = len(frame)

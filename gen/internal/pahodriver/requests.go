@@ -9,9 +9,10 @@ import (
 	"github.com/eclipse/paho.golang/paho/session"
 
 	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/mqttclient"
 	"pulsegen/gen/internal/payload"
 	"pulsegen/gen/mqtt"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // watchedSession gives a caller the channel on which paho delivers an answer.
@@ -36,9 +37,12 @@ func (c *connection) publish(r driver.Request) {
 	r.Stamp.Sent = c.driver.clock.Now()
 	m := c.client.script.Message(&r, c.client.member, nil, new(payload.Buffer))
 	p := &paho.Publish{Topic: string(m.Topic), QoS: byte(m.QoS), Retain: m.Retain, Payload: m.Payload}
+	if !r.CleanUp {
+		c.addProperties(p, &r)
+	}
 	_, err := c.paho.PublishWithOptions(ctx, p, paho.PublishOptions{Method: paho.PublishMethod_AsyncSend})
 
-	done := func(kind driver.Kind, cause report.Cause) {
+	done := func(kind driver.Kind, cause record.Cause) {
 		e := driver.Event{Kind: kind, Ticket: r.Ticket, Cause: cause, Sent: r.Stamp.Sent, At: c.driver.clock.Now()}
 		c.driver.mail.Post(func() { // even after this connection: a kept session answers on the next
 			c.client.inFlight--
@@ -56,7 +60,7 @@ func (c *connection) publish(r driver.Request) {
 	}
 }
 
-func (c *connection) outcome(answer packets.ControlPacket) (driver.Kind, report.Cause) {
+func (c *connection) outcome(answer packets.ControlPacket) (driver.Kind, record.Cause) {
 	var code byte
 	var properties *packets.Properties
 	var fits mqtt.QoS
@@ -74,7 +78,7 @@ func (c *connection) outcome(answer packets.ControlPacket) (driver.Kind, report.
 		}
 	}
 	if fits != c.client.script.MQTT.QoS {
-		return driver.Answered, report.Cause(mqtt.ProtocolError.String())
+		return driver.Answered, mqttclient.WrongAcknowledgement
 	}
 	return driver.Answered, c.noteReason(code, properties.ReasonString)
 }
@@ -87,7 +91,7 @@ func (c *connection) subscribe(r driver.Request) {
 	var results []byte
 	var words string
 	// A refusal is an error too, but it comes with the answer.
-	if r.Op == driver.Subscribe {
+	if r.Op == record.Subscribe {
 		request := &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: filter, QoS: byte(script.MQTT.QoS)}}}
 		if answer, _ := c.paho.Subscribe(c.ctx, request); answer != nil {
 			results, words = answer.Reasons, answer.Properties.ReasonString
@@ -99,11 +103,14 @@ func (c *connection) subscribe(r driver.Request) {
 	if len(results) == 0 {
 		e.Kind, e.Cause = driver.Aborted, c.abortion()
 	} else {
-		e.Cause = c.noteReason(results[0], words)
+		e.Cause, e.Granted = c.noteReason(results[0], words), mqtt.QoS(results[0])
+	}
+	if r.Op == record.Subscribe && script.IsShared(r.Filter) {
+		e.Cause = mqttclient.SharedRefusal(e.Cause)
 	}
 	c.driver.mail.Post(func() {
-		if r.Op == driver.Subscribe && e.Cause == "" {
-			script.NoteLoweredQoS(c.driver.feed, mqtt.QoS(results[0]))
+		if r.Op == record.Subscribe && e.Cause == "" {
+			script.NoteGrant(c.driver.feed, mqtt.QoS(results[0]))
 		}
 		c.driver.tell(c.client, e)
 	})

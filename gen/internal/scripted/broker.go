@@ -17,6 +17,8 @@ type Broker struct {
 	Hook func(c *Conn, p *mqtt.Packet) bool
 	// Limits are the properties of each CONNACK.
 	Limits mqtt.Properties
+	// Will, if it is set, sees each connection that has one and ends without a DISCONNECT.
+	Will func(c *Conn)
 	// Stubborn keeps it from closing after a DISCONNECT.
 	Stubborn bool
 
@@ -44,6 +46,7 @@ type Conn struct {
 	hangUp     func()
 	closed     bool
 	subscribed bool
+	leaving    bool
 	partial    []byte
 	inFlight   int
 	lastID     mqtt.PacketID
@@ -110,9 +113,11 @@ func (c *Conn) handle(p *mqtt.Packet) {
 	if c.closed {
 		return
 	}
-	if c.Seen[p.Type]++; p.Type == mqtt.CONNECT {
+	c.Seen[p.Type]++
+	if p.Type == mqtt.CONNECT {
 		c.Connect = p.Connect
 	}
+	c.leaving = p.Type == mqtt.DISCONNECT
 	if c.Hook == nil || !c.Hook(c, p) {
 		c.Behave(p)
 	}
@@ -183,5 +188,11 @@ func (c *Conn) Close() {
 		c.closed = true
 		c.conns = slices.DeleteFunc(c.conns, func(other *Conn) bool { return other == c })
 		c.hangUp()
+		if c.Will != nil && c.Connect.HasWill && !c.leaving {
+			c.Will(c)
+		}
 	}
 }
+
+// Closed reports whether either side has hung up.
+func (c *Conn) Closed() bool { return c.closed }

@@ -30,13 +30,15 @@ type Request struct {
 	*CoAP
 	// Number counts the requests from 1, and Copy the transmissions of this one.
 	Number, Copy int
-	Raw          []byte
+	// Endpoint tells the clients apart.
+	Endpoint int
+	Raw      []byte
 	// Write sends any bytes at all.
 	Write func([]byte)
 }
 
 func (s *CoAP) receive(endpoint int, data []byte, write func([]byte)) {
-	r := &Request{Message: message.Message{Options: make(message.Options, 0, 32)}, CoAP: s, Raw: data, Write: write, Copy: 1}
+	r := &Request{Message: message.Message{Options: make(message.Options, 0, 32)}, CoAP: s, Raw: data, Write: write, Copy: 1, Endpoint: endpoint}
 	if _, err := coder.DefaultCoder.Decode(data, &r.Message); err != nil {
 		panic("scripted: the client sent a bad message: " + err.Error())
 	}

@@ -61,7 +61,8 @@ func (c *framedConn) Read(p []byte) (int, error) {
 		if _, err := io.ReadFull(c.Conn, body); err != nil {
 			return 0, err
 		}
-		switch ws.Cipher(body, h.Mask, 0); {
+		ws.Cipher(body, h.Mask, 0)
+		switch {
 		case h.OpCode == ws.OpBinary:
 			c.rest = body
 		case h.OpCode == ws.OpPong && string(body) == "there?":

@@ -25,18 +25,24 @@ type World struct {
 	Meter *driver.Meter
 	// WriteCost is how long each write takes the generator.
 	WriteCost time.Duration
+	// SendPath is how long a write takes before its data leaves the kernel.
+	SendPath time.Duration
 	// NoTimestamps takes the kernel's timestamps away.
 	NoTimestamps bool
 	// DialError, if it is set, is what comes of a dial.
 	DialError error
-	// Wakes counts the loop's sleeps.
-	Wakes int
+	// SlowLink makes a Choke the link's doing, and not the server's.
+	SlowLink bool
+	// Wakes counts the loop's sleeps, and Writes its writes.
+	Wakes, Writes int
 
-	now     hwclock.Instant
-	agenda  []appointment // by time
-	links   map[driver.Client]*link
-	ready   []*link
-	stalled hwclock.Instant
+	now      hwclock.Instant
+	agenda   []appointment // by time
+	links    map[driver.Client]*link
+	ready    []*link
+	stalled  hwclock.Instant
+	choked   hwclock.Instant
+	departed hwclock.Instant // the latest write, if it left at once
 }
 
 type appointment struct {
@@ -48,6 +54,7 @@ type link struct {
 	client    driver.Client
 	far       *Conn
 	connected bool // and the loop has not heard yet
+	drained   bool // likewise
 	data      []byte
 	at        hwclock.Instant
 	err       error
@@ -83,22 +90,41 @@ func (w *World) After(d time.Duration, work func()) {
 }
 
 // Skip lets time go by, before a run.
-func (w *World) Skip(d time.Duration) { w.pass(w.now.Add(d), false) }
+func (w *World) Skip(d time.Duration) { w.pass(w.now.Add(d), never) }
 
 // Stall keeps the generator off the processor for d.
 func (w *World) Stall(d time.Duration) { w.stalled = w.now.Add(d) }
 
-// pass lets time go by until end, or with wake, until there is news for the loop.
-func (w *World) pass(end hwclock.Instant, wake bool) {
+// Choke makes every socket full for d.
+func (w *World) Choke(d time.Duration) { w.choked = w.now.Add(d) }
+
+// TimeWrite implements socket.Network.
+func (*World) TimeWrite() {}
+
+// Departure implements socket.Network.
+func (w *World) Departure(driver.Client) hwclock.Instant {
+	if w.NoTimestamps {
+		return 0
+	}
+	return w.departed
+}
+
+// LinkFull implements socket.Network.
+func (w *World) LinkFull(driver.Client) bool { return w.SlowLink }
+
+func never(*link) bool { return false }
+
+// pass lets time go by until end, or until a link has news that wakes the loop.
+func (w *World) pass(end hwclock.Instant, wakes func(*link) bool) {
 	for len(w.agenda) > 0 && w.agenda[0].at <= max(end, w.stalled) {
 		next := w.agenda[0]
-		if wake && len(w.ready) > 0 && next.at > w.stalled {
+		if next.at > w.stalled && slices.ContainsFunc(w.ready, wakes) {
 			break
 		}
 		w.agenda, w.now = w.agenda[1:], next.at
 		next.work()
 	}
-	if !wake || len(w.ready) == 0 {
+	if !slices.ContainsFunc(w.ready, wakes) {
 		w.now = max(w.now, end)
 	}
 	w.now = max(w.now, w.stalled)
@@ -106,7 +132,8 @@ func (w *World) pass(end hwclock.Instant, wake bool) {
 
 func (w *World) arrive(l *link, after time.Duration, change func()) {
 	w.After(after, func() {
-		if change(); !slices.Contains(w.ready, l) {
+		change()
+		if !slices.Contains(w.ready, l) {
 			w.ready = append(w.ready, l)
 		}
 	})
@@ -128,7 +155,17 @@ func (w *World) Dial(c driver.Client, _ socket.Route) error {
 // Write implements socket.Network.
 func (w *World) Write(c driver.Client, p []byte) (flushed bool, err error) {
 	l, p := w.links[c], bytes.Clone(p)
-	w.After(RoundTrip/2, func() {
+	w.Writes++
+	if w.SendPath > 0 {
+		w.pass(w.now.Add(w.SendPath), never)
+	}
+	wait := max(w.choked.Sub(w.now), 0)
+	w.departed = w.now
+	if wait > 0 {
+		w.departed = 0
+		w.arrive(l, wait, func() { l.drained = true })
+	}
+	w.After(wait+RoundTrip/2, func() {
 		if w.CoAP == nil {
 			l.far.receive(p)
 			return
@@ -137,8 +174,8 @@ func (w *World) Write(c driver.Client, p []byte) (flushed bool, err error) {
 			w.arrive(l, RoundTrip/2, func() { l.datagrams = append(l.datagrams, datagram{p, w.now}) })
 		})
 	})
-	w.pass(w.now.Add(w.WriteCost), false)
-	return true, nil
+	w.pass(w.now.Add(w.WriteCost), never)
+	return wait == 0, nil
 }
 
 // CloseWrite implements socket.Network.
@@ -161,10 +198,10 @@ func (*World) Wake() {}
 func (w *World) Shutdown() { clear(w.links) }
 
 // Poll implements socket.Network.
-func (w *World) Poll(timeout time.Duration, doze bool, h socket.Handler) {
+func (w *World) Poll(timeout time.Duration, batch bool, h socket.Handler) {
 	before := w.now
 	// Even a look at the sockets takes a moment, or a loop could spin without time passing.
-	w.pass(w.now.Add(max(timeout, 1)), !doze)
+	w.pass(w.now.Add(max(timeout, 1)), func(l *link) bool { return !batch || l.err != nil })
 	if timeout > 0 {
 		w.Wakes++
 		w.Meter.Asleep += w.now.Sub(before)
@@ -177,9 +214,14 @@ func (w *World) Poll(timeout time.Duration, doze bool, h socket.Handler) {
 			socket.CountRoundTrip(w.Meter, RoundTrip)
 			h.Connected(l.client, w.now)
 		}
+		if w.links[l.client] == l && l.drained {
+			l.drained = false
+			h.Drained(l.client, w.now)
+		}
 		if data := l.data; w.links[l.client] == l && len(data) > 0 {
 			arrival := socket.Arrival{At: l.at, Read: w.now, Kernel: true}
-			if l.data = nil; w.NoTimestamps {
+			l.data = nil
+			if w.NoTimestamps {
 				arrival = socket.Arrival{At: w.now, Read: w.now}
 			}
 			h.Received(l.client, data, arrival)

@@ -21,4 +21,6 @@ func NewEpoll(hwclock.Clock, *driver.Meter, int) (Network, error) {
 
 func kernelRoundTrip(int) time.Duration { return 0 }
 
+func linkFull(int) bool { return false }
+
 func beforeBind(_, _ string, _ syscall.RawConn) error { return nil }

@@ -10,6 +10,7 @@ import (
 
 	"pulsegen/gen/internal/driver"
 	"pulsegen/hwclock"
+	"pulsegen/report/units"
 )
 
 const (
@@ -23,7 +24,7 @@ const (
 type portable struct {
 	clock hwclock.Clock
 	meter *driver.Meter
-	mail  *driver.Mailbox[news]
+	mail  *driver.Mailbox[socketEvent]
 	links []*link
 }
 
@@ -34,6 +35,7 @@ type link struct {
 	wake   chan struct{}
 
 	mu       sync.Mutex
+	stream   *net.TCPConn // once it has connected
 	queue    []byte
 	unsent   int  // the queue, and what is being written
 	backedUp bool // Drained is owed
@@ -43,9 +45,9 @@ type link struct {
 	datagram *net.UDPConn
 }
 
-// news has at most one of data, drained and err. With none, the link has
+// socketEvent has at most one of data, drained and err. With none, the link has
 // connected. Without a link, it only ends a wait.
-type news struct {
+type socketEvent struct {
 	link      *link
 	at        hwclock.Instant
 	data      []byte
@@ -56,7 +58,7 @@ type news struct {
 
 // NewPortable returns a Network.
 func NewPortable(clock hwclock.Clock, meter *driver.Meter) Network {
-	return &portable{clock: clock, meter: meter, mail: driver.NewMailbox[news](clock, meter)}
+	return &portable{clock: clock, meter: meter, mail: driver.NewMailbox[socketEvent](clock, meter)}
 }
 
 func (p *portable) Dial(c driver.Client, route Route) error {
@@ -72,12 +74,32 @@ func (p *portable) Dial(c driver.Client, route Route) error {
 
 func (p *portable) read(ctx context.Context, l *link, route Route) {
 	conn, roundTrip, err := DialTCP(ctx, route)
-	if p.mail.Post(news{link: l, at: p.clock.Now(), err: err, roundTrip: roundTrip}); err != nil {
+	p.mail.Post(socketEvent{link: l, at: p.clock.Now(), err: err, roundTrip: roundTrip})
+	if err != nil {
 		return
 	}
 	context.AfterFunc(ctx, func() { _ = conn.Close() })
+	l.mu.Lock()
+	l.stream = conn
+	l.mu.Unlock()
 	go p.write(ctx, l, conn)
-	p.pump(l, conn, portableReadSize)
+	if route.ReadRate > 0 {
+		p.pump(l, slowConn{conn, route.ReadRate}, portableReadSize)
+	} else {
+		p.pump(l, conn, portableReadSize)
+	}
+}
+
+// slowConn has a Route.ReadRate.
+type slowConn struct {
+	net.Conn
+	rate units.Bytes
+}
+
+func (c slowConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p[:min(len(p), sipSize(c.rate))])
+	time.Sleep(timeToRead(n, c.rate))
+	return n, err
 }
 
 func (p *portable) dialDatagram(ctx context.Context, l *link, route Route) (err error) {
@@ -91,7 +113,7 @@ func (p *portable) dialDatagram(ctx context.Context, l *link, route Route) (err 
 	context.AfterFunc(ctx, func() { _ = l.datagram.Close() })
 	go func() {
 		const largestDatagram = 64 << 10 // only the pages that one fills take memory
-		p.mail.Post(news{link: l, at: p.clock.Now()})
+		p.mail.Post(socketEvent{link: l, at: p.clock.Now()})
 		p.pump(l, l.datagram, largestDatagram)
 	}()
 	return nil
@@ -104,10 +126,10 @@ func (p *portable) pump(l *link, conn net.Conn, size int) {
 		var n int
 		n, err = conn.Read(buffer)
 		if now := p.clock.Now(); n > 0 || err == nil {
-			p.mail.Post(news{link: l, at: now, data: bytes.Clone(buffer[:n])})
+			p.mail.Post(socketEvent{link: l, at: now, data: bytes.Clone(buffer[:n])})
 		}
 	}
-	p.mail.Post(news{link: l, at: p.clock.Now(), err: err})
+	p.mail.Post(socketEvent{link: l, at: p.clock.Now(), err: err})
 }
 
 func (p *portable) write(ctx context.Context, l *link, conn *net.TCPConn) {
@@ -134,7 +156,7 @@ func (p *portable) write(ctx context.Context, l *link, conn *net.TCPConn) {
 		l.backedUp = l.backedUp && !drained
 		l.mu.Unlock()
 		if drained {
-			p.mail.Post(news{link: l, at: p.clock.Now(), drained: true})
+			p.mail.Post(socketEvent{link: l, at: p.clock.Now(), drained: true})
 		}
 	}
 }
@@ -155,6 +177,23 @@ func (p *portable) Write(c driver.Client, data []byte) (flushed bool, err error)
 	l.unsent += len(data)
 	l.backedUp = l.backedUp || l.unsent > sendRoom
 	return !l.backedUp, nil
+}
+
+func (*portable) TimeWrite() {}
+
+func (*portable) Departure(driver.Client) hwclock.Instant { return 0 }
+
+func (p *portable) LinkFull(c driver.Client) (full bool) {
+	l := p.links[c]
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.stream == nil {
+		return false
+	}
+	if raw, err := l.stream.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { full = linkFull(int(fd)) }) // a closed socket is not full
+	}
+	return full
 }
 
 func (l *link) wakeWriter() {
@@ -181,7 +220,7 @@ func (p *portable) Close(c driver.Client) {
 }
 
 // Wake must not wait for room in the mailbox, as the loop may be waiting for its caller.
-func (p *portable) Wake() { go p.mail.Post(news{}) }
+func (p *portable) Wake() { go p.mail.Post(socketEvent{}) }
 
 func (p *portable) Shutdown() {
 	for c := range p.links {
@@ -191,7 +230,7 @@ func (p *portable) Shutdown() {
 }
 
 func (p *portable) Poll(timeout time.Duration, _ bool, h Handler) {
-	p.mail.Take(timeout, func(n news) {
+	p.mail.Take(timeout, func(n socketEvent) {
 		if n.link == nil {
 			return
 		}

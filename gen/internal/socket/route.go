@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"net"
@@ -9,7 +10,8 @@ import (
 	"time"
 
 	"pulsegen/gen/internal/driver"
-	"pulsegen/gen/plan"
+	"pulsegen/gen/internal/spec"
+	"pulsegen/report/units"
 )
 
 // Route is the two ends of a connection.
@@ -19,6 +21,17 @@ type Route struct {
 	Target   int // which of the plan's that is
 	Datagram bool
 	Who      driver.Who
+	// ReadRate, if not 0, is the most that is read in a second.
+	ReadRate units.Bytes
+}
+
+// sipInterval is how often a slow reader reads.
+const sipInterval = 20 * time.Millisecond
+
+func sipSize(rate units.Bytes) int { return max(int(rate/units.Bytes(time.Second/sipInterval)), 1) }
+
+func timeToRead(size int, rate units.Bytes) time.Duration {
+	return time.Duration(size) * time.Second / time.Duration(rate)
 }
 
 // Routes deals clients out evenly over the targets, and each target's over the
@@ -30,23 +43,30 @@ type Routes struct {
 	Datagram bool
 	// Before holds, for each group, how many clients the groups before it have.
 	Before []int
+	// Groups, if not nil, have their own targets and read rates.
+	Groups []spec.Group
 	// Own, if not nil, numbers the clients of this node among themselves, so that it uses all its sources.
 	Own func(driver.Who) int
 }
 
 // Of returns a client's route. Without targets, as in a simulation, it has no addresses.
 func (r *Routes) Of(who driver.Who) (route Route) {
-	if route.Datagram, route.Who = r.Datagram, who; len(r.Targets) == 0 {
+	route.Datagram, route.Who = r.Datagram, who
+	if len(r.Targets) == 0 {
 		return route
 	}
+	var own []int
+	if r.Groups != nil {
+		own, route.ReadRate = r.Groups[who.Group].Targets, r.Groups[who.Group].ReadRate
+	}
 	place := r.Before[who.Group] + int(who.Member)
-	route.Target = place % len(r.Targets)
+	route.Target = spec.TargetOf(own, len(r.Targets), place)
 	route.To = r.Targets[route.Target]
 	if len(r.Sources) > 0 {
 		if r.Own != nil {
 			place = r.Own(who)
 		}
-		route.From = r.Sources[place/len(r.Targets)%len(r.Sources)]
+		route.From = r.Sources[place/cmp.Or(len(own), len(r.Targets))%len(r.Sources)]
 	}
 	return route
 }
@@ -75,12 +95,12 @@ func CountRoundTrip(meter *driver.Meter, roundTrip time.Duration) {
 }
 
 // LookUp resolves the target once, so that no name server is in the figures.
-func LookUp(ctx context.Context, target plan.Target, sources []netip.Addr) (netip.AddrPort, error) {
-	const patience = 5 * time.Second
+func LookUp(ctx context.Context, target spec.Target, sources []netip.Addr) (netip.AddrPort, error) {
+	const timeout = 5 * time.Second
 	if ip, err := netip.ParseAddr(target.Host); err == nil {
 		return netip.AddrPortFrom(ip.Unmap(), target.Port), nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", target.Host)
 	if err != nil {

@@ -1,7 +1,6 @@
 package socket
 
 import (
-	"encoding/binary"
 	"syscall"
 	"time"
 	"unsafe"
@@ -21,12 +20,6 @@ const longestRawSleep = 200 * time.Millisecond
 func send(fd int32, p []byte) (int, unix.Errno) {
 	n, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd), uintptr(unsafe.Pointer(&p[0])), uintptr(len(p)), unix.MSG_NOSIGNAL, 0, 0)
 	return int(n), errno
-}
-
-// sleep is for a tick or two. Waking early does no harm.
-func sleep(d time.Duration) {
-	timeout := unix.NsecToTimespec(int64(d))
-	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&timeout)), 0, 0)
 }
 
 // poller is an epoll instance, level-triggered, that names clients in its events.
@@ -51,7 +44,7 @@ func (p *poller) watch(op int, fd int32, c driver.Client, events uint32) error {
 // wait returns the events of all watched connections, of which there are at most size.
 func (p *poller) wait(timeout time.Duration, size int) []unix.EpollEvent {
 	if len(p.events) <= size {
-		p.events = make([]unix.EpollEvent, size+size/4+1)
+		p.events = make([]unix.EpollEvent, size+size/4+1) // only the pages that events fill take memory
 	}
 	if timeout > 0 && !p.old {
 		n, errno := p.waitPrecisely(timeout)
@@ -83,58 +76,6 @@ func (p *poller) waitPrecisely(timeout time.Duration) (n uintptr, errno unix.Err
 	return n, errno
 }
 
-// askForTimestamps prefers the option that outlasts 2038 on 32-bit systems. If
-// neither works, as under emulation, reads come without a time.
-func askForTimestamps(fd int) {
-	if unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_NEW, 1) != nil {
-		_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMPNS_OLD, 1)
-	}
-}
-
-// receiver is the one buffer that all of a loop's connections are read into.
-type receiver struct {
-	header  unix.Msghdr
-	vector  unix.Iovec
-	control struct {
-		unix.Cmsghdr // its size is a multiple of the alignment, so the data follows at once
-		data         [32]byte
-	}
-	buffer [readSize]byte
-}
-
-func newReceiver() *receiver {
-	r := &receiver{}
-	r.vector.Base = &r.buffer[0]
-	r.vector.SetLen(readSize)
-	r.header.Iov, r.header.Control = &r.vector, (*byte)(unsafe.Pointer(&r.control))
-	r.header.SetIovlen(1)
-	return r
-}
-
-// receive returns what has come, and when the last of it did, or the zero time.
-func (r *receiver) receive(fd int32) (data []byte, stamp time.Time, errno unix.Errno) {
-	r.header.SetControllen(int(unsafe.Sizeof(r.control)))
-	n, _, errno := unix.RawSyscall(unix.SYS_RECVMSG, uintptr(fd), uintptr(unsafe.Pointer(&r.header)), 0)
-	if errno != 0 {
-		return nil, stamp, errno
-	}
-	if c := &r.control; r.header.Controllen > 0 && c.Level == unix.SOL_SOCKET &&
-		(c.Type == unix.SO_TIMESTAMPNS_NEW || c.Type == unix.SO_TIMESTAMPNS_OLD) {
-		stamp = parseTimespec(c.data[:int(c.Len)-unix.SizeofCmsghdr])
-	}
-	return r.buffer[:n], stamp, 0
-}
-
-func parseTimespec(b []byte) time.Time {
-	switch order := binary.NativeEndian; len(b) {
-	case 16:
-		return time.Unix(int64(order.Uint64(b)), int64(order.Uint64(b[8:])))
-	case 8:
-		return time.Unix(int64(order.Uint32(b)), int64(order.Uint32(b[4:])))
-	}
-	return time.Time{}
-}
-
 // socketDrops returns how many segments the kernel threw away at this socket.
 func socketDrops(fd int32) int64 {
 	var info [unix.SK_MEMINFO_VARS]uint32
@@ -147,13 +88,36 @@ func socketDrops(fd int32) int64 {
 	return int64(info[unix.SK_MEMINFO_DROPS])
 }
 
+// tcpInfo is unix.GetsockoptTCPInfo without its allocation. On an error, all of it is zero.
+func tcpInfo(fd int) (info unix.TCPInfo) {
+	size := uint32(unsafe.Sizeof(info))
+	_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, uintptr(fd), unix.IPPROTO_TCP, unix.TCP_INFO,
+		uintptr(unsafe.Pointer(&info)), uintptr(unsafe.Pointer(&size)), 0)
+	return info
+}
+
 // kernelRoundTrip returns the smoothed round-trip time, or 0. Before any data, that is the handshake's.
-func kernelRoundTrip(fd int) time.Duration {
-	info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
-	if err != nil {
-		return 0
-	}
-	return time.Duration(info.Rtt) * time.Microsecond
+func kernelRoundTrip(fd int) time.Duration { return time.Duration(tcpInfo(fd).Rtt) * time.Microsecond }
+
+// linkFull asks the kernel what holds a socket's data back. Before Linux 5.4, it does not tell the peer's window.
+func linkFull(fd int) bool {
+	info := tcpInfo(fd)
+	return heldByLink(&info) && !writable(fd)
+}
+
+// writable reports whether a socket has room. Then what waits does so for our own writer, and not for the link.
+func writable(fd int) bool {
+	ready, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, 0)
+	return err == nil && ready > 0
+}
+
+func heldByLink(info *unix.TCPInfo) bool {
+	// A host that has died leaves its window open, and acknowledges nothing.
+	ackDeadline := 500*time.Millisecond + 2*time.Duration(info.Rtt)*time.Microsecond
+	alive := time.Duration(info.Last_ack_recv)*time.Millisecond <= ackDeadline
+	// A slow reader opens its window too, for a moment after each read.
+	open := info.Snd_wnd >= info.Snd_mss && 2*info.Rwnd_limited < info.Busy_time
+	return info.Notsent_bytes > 0 && alive && open
 }
 
 // postponePort has the port chosen when the socket connects, not when it is

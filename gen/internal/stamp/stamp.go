@@ -20,7 +20,7 @@ import (
 // Size is the length of a stamp.
 const Size = 16
 
-// Sender is a client's number in the whole plan.
+// Sender numbers the clients of the whole plan. One with several topics has a number for each.
 type Sender uint32
 
 // Sequence counts a sender's messages from 0. It wraps.
@@ -60,7 +60,8 @@ func (k Key) Put(topic, payload []byte, s Stamp) {
 }
 
 func (k Key) encode(topic []byte, length int, s Stamp) (b [Size]byte) {
-	if s.Sender &= warmUpBit - 1; s.WarmUp {
+	s.Sender &= warmUpBit - 1
+	if s.WarmUp {
 		s.Sender |= warmUpBit
 	}
 	high := uint64(s.Sender)<<16 | uint64(s.Sequence>>16)

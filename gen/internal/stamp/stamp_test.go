@@ -35,7 +35,8 @@ func TestOnlyOurOwnStampsPass(t *testing.T) {
 		t.Error("another topic or length passes")
 	}
 	for bit := range 8 * Size {
-		if payload[bit/8] ^= 1 << (bit % 8); passes(key, payload) {
+		payload[bit/8] ^= 1 << (bit % 8)
+		if passes(key, payload) {
 			t.Errorf("a flip of bit %d passes", bit)
 		}
 		payload[bit/8] ^= 1 << (bit % 8)

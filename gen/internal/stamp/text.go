@@ -25,7 +25,8 @@ func (k Key) FindText(topic, payload []byte) (Stamp, bool) {
 	const mostTries = 4
 	for at, tries := 0, 0; tries < mostTries; at++ {
 		next := bytes.Index(payload[at:], []byte(marker))
-		if at += next; next < 0 || at+TextSize > len(payload) {
+		at += next
+		if next < 0 || at+TextSize > len(payload) {
 			break
 		}
 		var b [Size]byte

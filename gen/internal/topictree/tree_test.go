@@ -24,7 +24,8 @@ func TestMatch(t *testing.T) {
 	} {
 		var got []string
 		tree.Match([]byte(topic), func(filter *string) { got = append(got, *filter) })
-		if slices.Sort(got); strings.Join(got, " ") != want {
+		slices.Sort(got)
+		if strings.Join(got, " ") != want {
 			t.Errorf("%s matches %v, want %s", topic, got, want)
 		}
 	}

@@ -6,12 +6,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/gobwas/ws"
-
 	"pulsegen/gen/internal/driver"
+	"pulsegen/report/record"
+
+	"github.com/gobwas/ws"
 )
 
-// Conn is a connection that blocks, and becomes a tunnel through Shake. One
+// Conn is a connection that blocks, and becomes a tunnel through Handshake. One
 // goroutine may read it while others write.
 type Conn struct {
 	net.Conn // the top layer but for the frames
@@ -41,29 +42,33 @@ func (t *timedConn) Read(p []byte) (int, error) {
 }
 
 // NewConn takes a connection to one of the plan's targets. With nil settings it stays plain.
-func NewConn(socket *net.TCPConn, s *Settings, target int) *Conn {
+func NewConn(socket *net.TCPConn, s *Settings, who driver.Who, target int) *Conn {
 	c := &Conn{Conn: socket, settings: s, socket: timedConn{TCPConn: socket}}
 	if s != nil {
-		c.server = &s.servers[target]
+		c.layers = s.layersOf(who, target)
 	}
 	return c
 }
 
-// Shake makes a handshake, and returns how much of its time it waited for the server.
-func (c *Conn) Shake(op driver.Op) (time.Duration, *Fault) {
+// Handshake makes a handshake, and returns how much of its time it waited for the server.
+func (c *Conn) Handshake(op record.Operation) (time.Duration, *Fault) {
 	c.socket.timing, c.socket.waited = true, 0
-	err := c.shake(op, &c.socket)
-	if c.socket.timing = false; err != nil {
+	err := c.runHandshake(op, &c.socket)
+	c.socket.timing = false
+	if err != nil {
 		return 0, c.settings.explain(&c.layers, op, err)
 	}
 	if c.tls != nil {
 		c.Conn = c.tls
 	}
-	if steps := c.settings.steps; op == steps[len(steps)-1] {
+	if steps := c.server.steps; op == steps[len(steps)-1] {
 		c.server.opened.Store(true)
 	}
 	return c.socket.waited, nil
 }
+
+// Remark returns what the user should know of a handshake that has succeeded, or "".
+func (c *Conn) Remark() string { return c.remark() }
 
 // Read implements net.Conn. A tunnel's errors are a *Fault.
 func (c *Conn) Read(p []byte) (n int, err error) {
@@ -80,7 +85,8 @@ func (c *Conn) Read(p []byte) (n int, err error) {
 		if c.frames != nil {
 			// A failed reply shows in the next read.
 			payload, err := c.in.unwrap(c.frames, p[:n], func(op ws.OpCode, body []byte) { _ = c.writeFrame(op, body) })
-			if n = len(payload); err != nil {
+			n = len(payload)
+			if err != nil {
 				c.readErr = err
 			}
 		}
@@ -89,7 +95,7 @@ func (c *Conn) Read(p []byte) (n int, err error) {
 		c.asked = false
 		return n, nil
 	}
-	return 0, c.settings.explain(&c.layers, driver.Connect, c.readErr)
+	return 0, c.settings.explain(&c.layers, record.Connect, c.readErr)
 }
 
 // Write implements net.Conn. A tunnel leaves a failure for Read to find, after the server's last words.

@@ -2,6 +2,7 @@ package tunnel
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/binary"
@@ -78,8 +79,8 @@ func cutDatagram(from []byte) (datagram, rest []byte) {
 }
 
 // shake is the coroutine of a DTLS handshake.
-func (x *exchange) shake(s *Settings, l *link) error {
-	conn, err := dtls.ClientWithOptions(x, &net.UDPAddr{}, x.options(s, l)...)
+func (x *exchange) shake(l *link) error {
+	conn, err := dtls.ClientWithOptions(x, &net.UDPAddr{}, x.options(l)...)
 	if err != nil {
 		return err
 	}
@@ -144,7 +145,8 @@ func (x *exchange) feed(p *pipe, ended <-chan struct{}) {
 			}
 		}
 		var datagram []byte
-		if datagram, p.in = cutDatagram(p.in); len(x.heard) < longestHello {
+		datagram, p.in = cutDatagram(p.in)
+		if len(x.heard) < longestHello {
 			x.heard = append(x.heard, datagram...)
 		}
 		x.turn(p, false)
@@ -170,7 +172,7 @@ func (x *exchange) proved() bool {
 	return x.next > 0
 }
 
-func (x *exchange) options(s *Settings, l *link) []dtls.ClientOption {
+func (x *exchange) options(l *link) []dtls.ClientOption {
 	config, psk := l.server.tls, l.key != nil
 	var offered []dtls.CipherSuiteID
 	for _, suite := range suites {
@@ -184,6 +186,9 @@ func (x *exchange) options(s *Settings, l *link) []dtls.ClientOption {
 	}
 	if _, err := netip.ParseAddr(config.ServerName); err != nil { // RFC 6066, 3, allows no address
 		options = append(options, dtls.WithServerName(config.ServerName))
+	}
+	if len(config.NextProtos) > 0 {
+		options = append(options, dtls.WithSupportedProtocols(config.NextProtos...))
 	}
 	if psk {
 		key := l.key
@@ -199,10 +204,8 @@ func (x *exchange) options(s *Settings, l *link) []dtls.ClientOption {
 		dtls.WithInsecureSkipVerify(true),
 		dtls.WithVerifyPeerCertificate(func(chain [][]byte, _ [][]*x509.Certificate) error { return verify(config, chain) }),
 		dtls.WithGetClientCertificate(func(*dtls.CertificateRequestInfo) (*tls.Certificate, error) {
-			if x.asked.Store(true); s.identity == nil {
-				return &tls.Certificate{}, nil
-			}
-			return s.identity, nil
+			x.asked.Store(true)
+			return cmp.Or(l.identity, &tls.Certificate{}), nil
 		}))
 }
 
@@ -217,7 +220,9 @@ func decodeKey(digits []byte) ([]byte, error) {
 }
 
 func verify(config *tls.Config, raw [][]byte) error {
-	if config.InsecureSkipVerify {
+	if config.VerifyPeerCertificate != nil {
+		return config.VerifyPeerCertificate(raw, nil)
+	} else if config.InsecureSkipVerify {
 		return nil
 	}
 	chain, err := x509.ParseCertificates(bytes.Join(raw, nil))

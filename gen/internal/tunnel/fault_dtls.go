@@ -1,13 +1,12 @@
 package tunnel
 
 import (
-	"crypto/tls"
 	"errors"
 
 	"github.com/pion/dtls/v3/pkg/protocol/alert"
 
 	"pulsegen/gen/internal/driver"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 const (
@@ -16,29 +15,29 @@ const (
 	checkKey = `check --user, which is the key's identity, and --password, which is the key as text or, after "hex:", in hexadecimal`
 )
 
-func (s *Settings) explainDTLS(l *layers, op driver.Op, err error) *Fault {
-	if bad, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return explainCertificate(l.server.tls, bad)
+func explainDTLS(l *layers, op record.Operation, err error) *Fault {
+	if f := explainTrust(l, err); f != nil {
+		return f
 	}
 	remote, alerted := errors.AsType[alertError](err)
 	said, psk := alert.Description(remote), l.key != nil
 	switch {
-	case alerted && op != driver.Secure:
-		return fault(report.TLSError, "the server ended DTLS with the alert %s; check its log", said)
+	case alerted && op != record.TLS:
+		return fault(record.TLSError, "the server ended DTLS with the alert %s; check its log", said)
 	case alerted && psk && said == unknownPSKIdentity:
-		return fault(report.KeyRefused, "the server does not know the identity of a pre-shared key; %s", checkKey)
+		return fault(record.KeyRefused, "the server does not know the identity of a pre-shared key; %s", checkKey)
 	case alerted && psk && l.proved && said != alert.InternalError:
-		return fault(report.KeyRefused, "the server refused a pre-shared key (%s); %s", said, checkKey)
+		return fault(record.KeyRefused, "the server refused a pre-shared key (%s); %s", said, checkKey)
 	case alerted && l.asked && said != alert.InternalError:
-		return s.explainOurCertificate(said.String())
+		return explainOurCertificate(l, said.String())
 	case alerted && psk:
-		return fault(report.TLSError, "the server ended DTLS with the alert %s; check its log, and that it takes pre-shared keys; for certificates, give no --user or --password", said)
+		return fault(record.TLSError, "the server ended DTLS with the alert %s; check its log, and that it takes pre-shared keys; for certificates, give no --user or --password", said)
 	case alerted:
-		return fault(report.TLSError, "the server ended DTLS with the alert %s; check its log and --server-name; if it takes a pre-shared key, give that with --user and --password", said)
+		return fault(record.TLSError, "the server ended DTLS with the alert %s; check its log and --server-name; if it takes a pre-shared key, give that with --user and --password", said)
 	case errors.Is(err, errNotHex):
-		return fault(report.TLSError, "%s", errNotHex)
-	case op == driver.Secure && driver.CauseOf(err) == report.NetworkError:
-		return fault(report.TLSError, "DTLS failed (%.180s); check the server's log, and that it offers DTLS 1.2", err)
+		return fault(record.TLSError, "%s", errNotHex)
+	case op == record.TLS && driver.CauseOf(err) == record.NetworkError:
+		return fault(record.TLSError, "DTLS failed (%.180s); check the server's log, and that it offers DTLS 1.2", err)
 	}
 	return nil
 }

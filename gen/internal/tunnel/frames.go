@@ -59,7 +59,8 @@ func (f *framer) unwrap(s *frames, data []byte, reply func(ws.OpCode, []byte)) (
 	for payload = data[:0]; len(data) > 0 && err == nil; {
 		if s.left == 0 {
 			s.header[s.have], data = data[0], data[1:]
-			if s.have++; s.have < s.headerSize() {
+			s.have++
+			if s.have < s.headerSize() {
 				continue
 			}
 			if err = f.begin(s); err != nil {
@@ -72,7 +73,8 @@ func (f *framer) unwrap(s *frames, data []byte, reply func(ws.OpCode, []byte)) (
 		} else {
 			payload = append(payload, data[:n]...)
 		}
-		if s.left, data = s.left-int64(n), data[n:]; s.left == 0 && s.op.IsControl() {
+		s.left, data = s.left-int64(n), data[n:]
+		if s.left == 0 && s.op.IsControl() {
 			err = s.obey(reply)
 		} else if s.left == 0 && !s.state.Fragmented() {
 			f.ends = append(f.ends, len(payload))
@@ -109,8 +111,10 @@ func (f *framer) begin(s *frames) error {
 	if err := ws.CheckHeader(h, s.state|ws.StateClientSide); err != nil {
 		return err
 	}
-	if s.op, s.left = h.OpCode, h.Length; h.OpCode.IsData() {
-		if s.state = 0; !h.Fin {
+	s.op, s.left = h.OpCode, h.Length
+	if h.OpCode.IsData() {
+		s.state = 0
+		if !h.Fin {
 			s.state = ws.StateFragmented
 		}
 	}

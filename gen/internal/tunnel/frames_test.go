@@ -19,7 +19,8 @@ func TestFramesAreAStreamHoweverTheyAreCut(t *testing.T) {
 		for i, size := range rapid.SliceOfN(rapid.SampledFrom([]int{0, 1, 125, 126, 65535, 65536}), 0, 6).Draw(t, "sizes") {
 			body, last := bytes.Repeat([]byte{byte(i)}, size), rapid.Bool().Draw(t, "last")
 			_ = ws.WriteFrame(&wire, ws.NewFrame(op, last, body))
-			if want, op = append(want, body...), ws.OpContinuation; last {
+			want, op = append(want, body...), ws.OpContinuation
+			if last {
 				op = ws.OpBinary
 			}
 			if size <= 125 {
@@ -31,7 +32,8 @@ func TestFramesAreAStreamHoweverTheyAreCut(t *testing.T) {
 		var state frames
 		for piece := range slices.Chunk(wire.Bytes(), rapid.SampledFrom([]int{1, 3, 127, 4096, 1 << 20}).Draw(t, "read")) {
 			payload, err := f.unwrap(&state, piece, func(op ws.OpCode, body []byte) { pongs = append(append(pongs, byte(op)), body...) })
-			if got = append(got, payload...); err != nil {
+			got = append(got, payload...)
+			if err != nil {
 				t.Fatal(err)
 			}
 		}

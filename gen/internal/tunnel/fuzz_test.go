@@ -24,14 +24,16 @@ func FuzzFrames(f *testing.F) {
 			for piece := range slices.Chunk(bytes.Clone(data), size) {
 				var payload []byte
 				payload, err = scratch.unwrap(&state, piece, func(op ws.OpCode, body []byte) {
-					if story += fmt.Sprintf("%d %q ", op, body); len(body) > ws.MaxControlFramePayloadSize {
+					story += fmt.Sprintf("%d %q ", op, body)
+					if len(body) > ws.MaxControlFramePayloadSize {
 						t.Errorf("a control frame of %d bytes is sent", len(body))
 					}
 				})
 				for _, end := range scratch.ends {
 					ends = append(ends, len(all)+end)
 				}
-				if all = append(all, payload...); err != nil {
+				all = append(all, payload...)
+				if err != nil {
 					break
 				}
 			}

@@ -11,7 +11,7 @@ import (
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/socket"
 	"pulsegen/hwclock"
-	"pulsegen/report"
+	"pulsegen/report/record"
 )
 
 // A handshake is blocking code that computes for long enough to stall a loop. So
@@ -22,8 +22,8 @@ const (
 	// MaxHandshakes is the most that one loop has in progress, each with a stack and keys. More wait their turn.
 	MaxHandshakes = 1024
 	maxHeld       = 1 << 20 // bytes from the server that no handshake has read yet
-	// A handshake that times out after more than one part in ownShare was our own time is not held against the server.
-	ownShare = 10
+	// A handshake that times out after more than one part in ownOneIn was our own time is not held against the server.
+	ownOneIn = 10
 )
 
 var errFlood = errors.New("the server sent far more than a handshake")
@@ -41,7 +41,7 @@ type opening struct {
 // handshake belongs to the loop, but while it is computing, a worker has its result and its link's layers and pipe.
 type handshake struct {
 	link  *link
-	op    driver.Op
+	op    record.Operation
 	began hwclock.Instant
 	// waited is the time until since in which it was the server's turn.
 	waited time.Duration
@@ -76,8 +76,8 @@ type posting struct {
 	datagram []byte
 }
 
-// Shake starts a handshake that the engine times from now. Shaken or Failed follows.
-func (n *Network) Shake(c driver.Client, op driver.Op, now hwclock.Instant) {
+// Handshake starts a handshake that the engine times from now. HandshakeDone or Failed follows.
+func (n *Network) Handshake(c driver.Client, op record.Operation, now hwclock.Instant) {
 	h := &handshake{link: n.links[c], op: op, began: now}
 	h.link.opening.current = h
 	n.pool.queue, n.pool.byAge = append(n.pool.queue, h), append(n.pool.byAge, h)
@@ -87,7 +87,8 @@ func (n *Network) Shake(c driver.Client, op driver.Op, now hwclock.Instant) {
 func (n *Network) admit() {
 	for p := &n.pool; len(p.queue) > 0 && p.active < MaxHandshakes; {
 		h := p.queue[0]
-		if p.queue[0], p.queue = nil, p.queue[1:]; h.over.Load() {
+		p.queue[0], p.queue = nil, p.queue[1:]
+		if h.over.Load() {
 			continue
 		}
 		p.active++
@@ -96,10 +97,11 @@ func (n *Network) admit() {
 			h.exchange = newExchange(func(datagram []byte) { n.post(posting{h, datagram}) })
 		}
 		h.resume, h.stop = iter.Pull(func(pause func(struct{}) bool) {
-			if l.pipe.pause = pause; h.exchange != nil {
-				h.err = h.exchange.shake(n.settings, l)
+			l.pipe.pause = pause
+			if h.exchange != nil {
+				h.err = h.exchange.shake(l)
 			} else {
-				h.err = l.shake(h.op, &l.pipe)
+				h.err = l.runHandshake(h.op, &l.pipe)
 			}
 			l.pipe.pause = nil
 		})
@@ -124,7 +126,8 @@ func (n *Network) hold(l *link, data []byte, err error, at hwclock.Instant) {
 	} else {
 		o.held = append(o.held, data...)
 	}
-	if o.arrived = at; len(o.held) > maxHeld {
+	o.arrived = at
+	if len(o.held) > maxHeld {
 		err = errFlood
 	}
 	if err != nil {
@@ -177,7 +180,8 @@ func (n *Network) collect() {
 		}
 	}
 	for _, h := range returned {
-		if h.computing = false; h.over.Load() {
+		h.computing = false
+		if h.over.Load() {
 			n.retire(h)
 			continue
 		}
@@ -185,7 +189,8 @@ func (n *Network) collect() {
 		if len(l.pipe.out) > 0 {
 			h.since = now
 		}
-		switch n.flush(l); {
+		n.flush(l)
+		switch {
 		case h.done:
 			n.conclude(h, now)
 		case len(l.opening.held) > 0 || l.opening.err != nil || h.nudged:
@@ -201,11 +206,15 @@ func (n *Network) conclude(h *handshake, now hwclock.Instant) {
 		n.fail(l, h.op, h.err, min(now, h.began.Add(n.settings.timeout))) // any later would read as the server's silence
 		return
 	}
-	n.handler.Shaken(l.client, now, h.waited)
-	if o.left--; o.left > 0 {
+	n.handler.HandshakeDone(l.client, now, h.waited)
+	o.left--
+	if o.left > 0 {
 		return
 	}
 	l.server.opened.Store(true)
+	if remark := l.remark(); remark != "" {
+		n.feed.Note(remark)
+	}
 	rest := slices.Concat(l.pipe.in, o.held)
 	l.opening, l.pipe = nil, pipe{}
 	if arrival := (socket.Arrival{At: now, Read: now}); n.settings.datagram {
@@ -218,7 +227,7 @@ func (n *Network) conclude(h *handshake, now hwclock.Instant) {
 		n.receive(l, rest, arrival)
 	}
 	if o.err != nil && n.links[l.client] == l {
-		n.fail(l, driver.Connect, o.err, now)
+		n.fail(l, record.Connect, o.err, now)
 	}
 }
 
@@ -229,7 +238,8 @@ func (n *Network) abandon(l *link) {
 	}
 	h := l.opening.current
 	l.opening.current = nil
-	if h.over.Store(true); !h.computing {
+	h.over.Store(true)
+	if !h.computing {
 		n.retire(h)
 	}
 }
@@ -259,8 +269,8 @@ func (n *Network) expire() {
 		if h.resume != nil && !h.computing {
 			waited += max(end.Sub(h.since), 0)
 		}
-		if timeout-waited > timeout/ownShare {
-			n.handler.Failed(h.link.client, &Fault{Cause: report.GeneratorLate}, end)
+		if timeout-waited > timeout/ownOneIn {
+			n.handler.Failed(h.link.client, &Fault{Cause: record.GeneratorLate}, end)
 		} else if h.exchange != nil && !h.computing {
 			(&Fault{Detail: explainSilence(h.link, h.exchange)}).Tell(n.feed)
 		}

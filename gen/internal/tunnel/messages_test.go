@@ -31,7 +31,7 @@ func (i *inbox) Failed(_ driver.Client, err error, _ hwclock.Instant) { i.failed
 func opened(with layers) (*Network, *link, *inbox) {
 	l, heard := &link{layers: with}, &inbox{}
 	l.server = &server{}
-	return &Network{settings: &Settings{coap: true, datagram: l.records != nil}, feed: &driver.Feed{}, handler: heard, links: []*link{l}}, l, heard
+	return &Network{settings: &Settings{framed: true, datagram: l.records != nil}, feed: &driver.Feed{}, handler: heard, links: []*link{l}}, l, heard
 }
 
 func TestWebSocketMessagesStayWholeHoweverTheyAreCut(t *testing.T) {
@@ -92,7 +92,8 @@ func TestOnlySoundAndFreshRecordsAreHandedOn(t *testing.T) {
 		if !slices.Equal(heard.messages, []string{"b", "a", "c", "d"}) || heard.failed != nil {
 			t.Errorf("%s gave %q and %v", suite.id, heard.messages, heard.failed)
 		}
-		if n.receive(l, s.seal(r, protocol.ContentTypeAlert, closeNotify), socket.Arrival{}); !errors.Is(heard.failed, driver.CauseError("connection_closed")) {
+		n.receive(l, s.seal(r, protocol.ContentTypeAlert, closeNotify), socket.Arrival{})
+		if !errors.Is(heard.failed, driver.CauseError("connection_closed")) {
 			t.Errorf("%s took close_notify as %v", suite.id, heard.failed)
 		}
 	}

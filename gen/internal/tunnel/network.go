@@ -13,17 +13,18 @@ import (
 	"pulsegen/gen/internal/driver"
 	"pulsegen/gen/internal/socket"
 	"pulsegen/hwclock"
+	"pulsegen/report/record"
 )
 
 // Handler hears from a Network.
 type Handler interface {
 	socket.Handler
-	// Shaken ends a handshake, which spent waited on the server and the network. The rest was our own time.
-	Shaken(c driver.Client, at hwclock.Instant, waited time.Duration)
+	// HandshakeDone ends a handshake, which spent waited on the server and the network. The rest was our own time.
+	HandshakeDone(c driver.Client, at hwclock.Instant, waited time.Duration)
 }
 
 // Network is a socket.Network of tunnels, over one of plain connections. After
-// Connected, each handshake must be started with Shake before anything is written.
+// Connected, each handshake must be started with Handshake before anything is written.
 // An open tunnel has no goroutine, and keeps the arrival times of the connection beneath.
 type Network struct {
 	socket.Network
@@ -63,7 +64,7 @@ func NewNetwork(beneath socket.Network, s *Settings, clock hwclock.Clock, feed *
 // Dial implements socket.Network.
 func (n *Network) Dial(c driver.Client, route socket.Route) error {
 	n.links = append(n.links, make([]*link, max(int(c)+1-len(n.links), 0))...)
-	n.links[c] = &link{layers: layers{server: &n.settings.servers[route.Target]}, client: c}
+	n.links[c] = &link{layers: n.settings.layersOf(route.Who, route.Target), client: c}
 	if n.settings.datagram {
 		n.links[c].key = n.keyOf(route.Who)
 	}
@@ -91,7 +92,8 @@ func (n *Network) write(l *link, op ws.OpCode, p []byte) (flushed bool, err erro
 	if l.tls != nil {
 		l.pipe.out = n.sealed[:0]
 		_, err = l.tls.Write(p)
-		if n.sealed, p, l.pipe.out = l.pipe.out, l.pipe.out, nil; err != nil {
+		n.sealed, p, l.pipe.out = l.pipe.out, l.pipe.out, nil
+		if err != nil {
 			return false, err
 		}
 	}
@@ -116,7 +118,8 @@ func (n *Network) flush(l *link) {
 func (n *Network) CloseWrite(c driver.Client) {
 	l := n.links[c]
 	if l != nil && l.opening == nil {
-		if n.closeLayers(l); !n.settings.datagram {
+		n.closeLayers(l)
+		if !n.settings.datagram {
 			n.Network.CloseWrite(c)
 		}
 	}
@@ -163,8 +166,8 @@ func (n *Network) Shutdown() {
 }
 
 // Poll implements socket.Network.
-func (n *Network) Poll(timeout time.Duration, doze bool, _ socket.Handler) {
-	n.Network.Poll(timeout, doze, (*beneath)(n))
+func (n *Network) Poll(timeout time.Duration, batch bool, _ socket.Handler) {
+	n.Network.Poll(timeout, batch, (*underlying)(n))
 	if n.pool.active > 0 || len(n.pool.queue) > 0 {
 		n.collect()
 		n.expire()
@@ -172,17 +175,19 @@ func (n *Network) Poll(timeout time.Duration, doze bool, _ socket.Handler) {
 	}
 }
 
-// beneath is a Network as the handler of its plain connections.
-type beneath Network
+// underlying is a Network as the handler of its plain connections.
+type underlying Network
 
-func (b *beneath) Connected(c driver.Client, at hwclock.Instant) {
-	b.links[c].opening = &opening{left: len(b.settings.steps)}
+func (b *underlying) Connected(c driver.Client, at hwclock.Instant) {
+	if l := b.links[c]; len(l.server.steps) > 0 {
+		l.opening = &opening{left: len(l.server.steps)}
+	}
 	b.handler.Connected(c, at)
 }
 
-func (b *beneath) Drained(c driver.Client, at hwclock.Instant) { b.handler.Drained(c, at) }
+func (b *underlying) Drained(c driver.Client, at hwclock.Instant) { b.handler.Drained(c, at) }
 
-func (b *beneath) Received(c driver.Client, data []byte, arrival socket.Arrival) {
+func (b *underlying) Received(c driver.Client, data []byte, arrival socket.Arrival) {
 	if n, l := (*Network)(b), b.links[c]; l.opening != nil {
 		n.hold(l, data, nil, arrival.At)
 	} else if !l.parted {
@@ -190,11 +195,11 @@ func (b *beneath) Received(c driver.Client, data []byte, arrival socket.Arrival)
 	}
 }
 
-func (b *beneath) Failed(c driver.Client, err error, at hwclock.Instant) {
+func (b *underlying) Failed(c driver.Client, err error, at hwclock.Instant) {
 	if n, l := (*Network)(b), b.links[c]; l.opening != nil {
 		n.hold(l, nil, err, at) // behind the server's last words, which say why
 	} else {
-		n.fail(l, driver.Connect, err, at)
+		n.fail(l, record.Connect, err, at)
 	}
 }
 
@@ -222,7 +227,7 @@ func (n *Network) receive(l *link, data []byte, arrival socket.Arrival) {
 			err = frameErr
 		}
 	}
-	if l.frames != nil && n.settings.coap {
+	if l.frames != nil && n.settings.framed {
 		err = cmp.Or(n.receiveMessages(l, data, arrival), err)
 	} else if len(data) > 0 {
 		l.asked = false
@@ -234,7 +239,7 @@ func (n *Network) receive(l *link, data []byte, arrival socket.Arrival) {
 		l.parted = true
 		n.closeLayers(l)
 	default:
-		n.fail(l, driver.Connect, err, arrival.At)
+		n.fail(l, record.Connect, err, arrival.At)
 	}
 }
 
@@ -245,7 +250,8 @@ func (n *Network) decrypt(l *link, data []byte) (plain []byte, err error) {
 		got, err = l.tls.Read(plain[len(plain):cap(plain)])
 		plain = plain[:len(plain)+got]
 	}
-	if l.pipe.in, n.plain = nil, plain; errors.Is(err, errDry) {
+	l.pipe.in, n.plain = nil, plain
+	if errors.Is(err, errDry) {
 		err = nil
 	}
 	n.flush(l)
@@ -253,7 +259,7 @@ func (n *Network) decrypt(l *link, data []byte) (plain []byte, err error) {
 }
 
 // fail takes the operation at hand, which is Connect from the last handshake on.
-func (n *Network) fail(l *link, op driver.Op, err error, at hwclock.Instant) {
+func (n *Network) fail(l *link, op record.Operation, err error, at hwclock.Instant) {
 	fault := n.settings.explain(&l.layers, op, err)
 	fault.Tell(n.feed)
 	n.handler.Failed(l.client, fault, at)

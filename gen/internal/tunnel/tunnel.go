@@ -10,82 +10,73 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/gobwas/ws"
-
 	"pulsegen/gen/internal/driver"
-	"pulsegen/gen/plan"
+	"pulsegen/gen/internal/spec"
+	"pulsegen/report/record"
+
+	"github.com/gobwas/ws"
 )
 
 // Settings are what all the tunnels of a run share.
 type Settings struct {
-	plan *plan.Plan
+	plan *spec.Plan
 	// coap keeps messages apart, and datagram has them go by DTLS.
-	coap, datagram bool
-	servers        []server
-	timeout        time.Duration
-	steps          []driver.Op
-	identity       *tls.Certificate
+	framed, datagram bool
+	// servers are by group and then by target. Groups without settings of their own share theirs.
+	servers [][]server
+	timeout time.Duration
 	// workers holds a token for each handshake that is computing.
 	workers chan struct{}
 }
 
 type server struct {
-	plan.Target
-	tls *tls.Config
+	spec.Target
+	tls      *tls.Config
+	upgrade  *ws.Dialer
+	identity *tls.Certificate // of the clients that have none of their own
+	// steps are its handshakes. A plain server among others has none.
+	steps []record.Operation
 	// opened is set once a tunnel to it has been made.
-	opened atomic.Bool
+	opened   atomic.Bool
+	remarked atomic.Bool
 }
 
 // NewSettings returns nil if p's targets are plain. At most workers handshakes compute at once.
-func NewSettings(p *plan.Plan, workers int) *Settings {
-	options, targets := &p.Transport.TLS, p.Targets()
-	s := &Settings{servers: make([]server, len(targets)), timeout: p.Timeout, identity: options.Identity(), workers: make(chan struct{}, workers)}
-	s.plan, s.coap, s.datagram = p, p.Target.Protocol() == plan.CoAP, p.Target.Datagram()
-	if p.Target.Secure() {
-		s.steps = append(s.steps, driver.Secure)
-	}
-	if p.Target.WebSocket() {
-		s.steps = append(s.steps, driver.Upgrade)
-	}
-	if len(s.steps) == 0 {
+func NewSettings(p *spec.Plan, workers int) *Settings {
+	if !spec.AnyTarget(p, spec.Target.Secure) && !spec.AnyTarget(p, spec.Target.WebSocket) {
 		return nil
 	}
-	for i, target := range targets {
-		// Without a session cache, every handshake is a full one, as a new device's is.
-		config := &tls.Config{
-			ServerName: options.ServerName, RootCAs: options.Authorities, InsecureSkipVerify: options.Insecure,
-			GetClientCertificate: s.offerCertificate, DynamicRecordSizingDisabled: true,
+	s := &Settings{servers: make([][]server, max(len(p.Groups), 1)), timeout: p.Timeout, workers: make(chan struct{}, workers)}
+	s.plan, s.framed, s.datagram = p, spec.SchemeOf(p.Target.Scheme).Framed, p.Target.Datagram()
+	made := map[*spec.TLS][]server{}
+	for group := range s.servers {
+		options := spec.TLSOf(p, group)
+		if made[options] == nil {
+			made[options] = newServers(p.Targets(), options)
 		}
-		if config.ServerName == "" {
-			config.ServerName = target.Host
-		}
-		if s.coap && !target.WebSocket() {
-			config.NextProtos = []string{"coap"} // RFC 8323, 8.2
-		}
-		s.servers[i].Target, s.servers[i].tls = target, config
+		s.servers[group] = made[options]
 	}
 	return s
 }
 
-// askedKey holds, in a handshake's context, where to note that the server asked for a certificate.
-type askedKey struct{}
-
-// offerCertificate sends ours whatever authorities the server names, so that a wrong one is refused and not missed.
-func (s *Settings) offerCertificate(request *tls.CertificateRequestInfo) (*tls.Certificate, error) {
-	if asked, ok := request.Context().Value(askedKey{}).(*bool); ok {
-		*asked = true
+// layersOf returns the beginning of a client's tunnel to a target.
+func (s *Settings) layersOf(who driver.Who, target int) layers {
+	l := layers{server: &s.servers[who.Group][target]}
+	l.identity = l.server.identity
+	if int(who.Group) < len(s.plan.Groups) {
+		if own := spec.Identities(&s.plan.Groups[who.Group]); own != nil {
+			l.identity = own[int(who.Member)%len(own)]
+		}
 	}
-	if s.identity == nil {
-		return &tls.Certificate{}, nil
-	}
-	return s.identity, nil
+	return l
 }
 
 // layers is the state of one tunnel.
 type layers struct {
-	server *server
-	tls    *tls.Conn
-	frames *frames
+	server   *server
+	identity *tls.Certificate
+	tls      *tls.Conn
+	frames   *frames
 	// With DTLS, key and proved last for the handshake, and records follows it.
 	key     *sharedKey
 	records *records
@@ -95,11 +86,11 @@ type layers struct {
 	asked bool
 }
 
-// shake makes one handshake over the connection beneath all layers, and blocks as that does.
-func (l *layers) shake(op driver.Op, beneath net.Conn) error {
-	if op == driver.Secure {
+// runHandshake makes one handshake over the connection beneath all layers, and blocks as that does.
+func (l *layers) runHandshake(op record.Operation, beneath net.Conn) error {
+	if op == record.TLS {
 		l.tls = tls.Client(beneath, l.server.tls)
-		return l.tls.HandshakeContext(context.WithValue(context.Background(), askedKey{}, &l.asked))
+		return l.tls.HandshakeContext(context.WithValue(context.Background(), layersKey{}, l))
 	}
 	if l.tls != nil {
 		beneath = l.tls
@@ -109,11 +100,7 @@ func (l *layers) shake(op driver.Op, beneath net.Conn) error {
 		io.Reader
 		io.Writer
 	}{io.LimitReader(beneath, longestAnswer), beneath}
-	subprotocol := "mqtt"
-	if l.server.Protocol() == plan.CoAP {
-		subprotocol = "coap"
-	}
-	rest, _, err := ws.Dialer{Protocols: []string{subprotocol}}.Upgrade(limited, l.server.Request())
+	rest, _, err := l.server.upgrade.Upgrade(limited, l.server.Request())
 	if rest != nil {
 		l.early = make([]byte, rest.Buffered())
 		_, _ = rest.Read(l.early) // it is all in the buffer

@@ -28,7 +28,8 @@ func download(r resource, options message.Options) message.Message {
 	value, err := options.GetUint32(message.Block2)
 	b := block(value) &^ moreBlocks
 	if err != nil {
-		if b = largestBlock; len(r.body) <= b.size() {
+		b = largestBlock
+		if len(r.body) <= b.size() {
 			return message.Message{Code: codes.Content, Options: r.format, Payload: r.body}
 		}
 	}

@@ -27,7 +27,7 @@ func FuzzServer(f *testing.F) {
 	f.Add([]byte("\x41\x03\x00\x01t\xb1a\xd1\x03\x08\xff0123456789abcdef|\x41\x03\x00\x02t\xb1a\xd1\x03\x10\xffx|\x51\x01\x00\x03t\xb1a\xc1\x10|\x40\x04\x00\x04\xb1a|\x40\x00\x00\x05"))
 	f.Add([]byte("\x00\xe1\x41\x03t\xb1a\xffx\x21\x01t\xb1a\x01\xe2p\x00\xe4"))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		d, m := newDatagrams(), new(message.Message)
+		d, m := newUDPServer(), new(message.Message)
 		for datagram := range bytes.SplitSeq(data, []byte("|")) {
 			if reply := d.receive(netip.AddrPort{}, datagram); reply != nil {
 				if _, err := coap.Datagram.Next(reply, m, 0); err != nil || m.Type == message.Confirmable {
@@ -36,10 +36,11 @@ func FuzzServer(f *testing.F) {
 			}
 		}
 		socket := &recorded{in: *bytes.NewBuffer(data)}
-		(&streams{store: d.store}).converse(socket)
+		(&tcpServer{store: d.store}).serveConn(socket)
 		for out := socket.out.Bytes(); len(out) > 0; {
 			size, err := coap.Stream.Next(out, m, maxMessage)
-			if out = out[size:]; size == 0 {
+			out = out[size:]
+			if size == 0 {
 				t.Fatalf("the server sends % x: %v", out, err)
 			}
 		}

@@ -26,7 +26,7 @@ func unhex(t *testing.T, text string) []byte {
 var client = netip.MustParseAddrPort("127.0.0.1:1000")
 
 // play takes lines of "request > reply # remark".
-func play(t *testing.T, d *datagrams, script string) {
+func play(t *testing.T, d *udpServer, script string) {
 	t.Helper()
 	for line := range strings.Lines(strings.TrimSpace(script)) {
 		messages, _, _ := strings.Cut(line, "#")
@@ -38,7 +38,7 @@ func play(t *testing.T, d *datagrams, script string) {
 }
 
 func TestDatagramsGetTheirReplies(t *testing.T) {
-	d := newDatagrams()
+	d := newUDPServer()
 	d.idOffset = 0x100
 	play(t, d, `
 		40 00 0001                     > 70 00 0001               # ping
@@ -62,7 +62,7 @@ func TestDatagramsGetTheirReplies(t *testing.T) {
 }
 
 func TestBlocksAreTakenInOrderAndGivenOnRequest(t *testing.T) {
-	play(t, newDatagrams(), strings.ReplaceAll(`
+	play(t, newUDPServer(), strings.ReplaceAll(`
 		40 03 0001 b161 d10308 ff BLOCK > 60 5f 0001 d10e08
 		40 01 0002 b161                 > 60 84 0002              # not there before its last block
 		40 03 0003 b161 d10310 ff 21    > 60 41 0003 d10e10
@@ -75,7 +75,7 @@ func TestBlocksAreTakenInOrderAndGivenOnRequest(t *testing.T) {
 
 func TestMemoryIsBoundedAndComesBack(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		d := newDatagrams()
+		d := newUDPServer()
 		d.store.capacity = entryCost + 20
 		fill := strings.NewReplacer("FULL", hex.EncodeToString(full().Payload), "BLOCK", strings.Repeat("5a", 16)).Replace
 		play(t, d, fill(`
@@ -93,7 +93,7 @@ func TestMemoryIsBoundedAndComesBack(t *testing.T) {
 }
 
 func TestAnyReplyCarriesTheIDOfItsConfirmableRequest(t *testing.T) {
-	d := newDatagrams()
+	d := newUDPServer()
 	rapid.Check(t, func(t *rapid.T) {
 		request := append([]byte{0x40, rapid.ByteMax(5).Draw(t, "code")}, rapid.SliceOfN(rapid.Byte(), 2, 24).Draw(t, "rest")...)
 		if reply := d.receive(client, request); len(reply) < 4 || string(reply[2:4]) != string(request[2:4]) {
@@ -113,7 +113,7 @@ func TestStreamsSignalAndClose(t *testing.T) {
 			ours, theirs := net.Pipe()
 			go func() {
 				defer theirs.Close()
-				(&streams{store: newStore()}).converse(theirs)
+				(&tcpServer{store: newStore()}).serveConn(theirs)
 			}()
 			data := unhex(t, sent)
 			go func() {

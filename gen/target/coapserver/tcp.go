@@ -27,7 +27,7 @@ func ServeTCP(ctx context.Context, listener net.Listener) error {
 	connections, closeAll := context.WithCancel(ctx)
 	defer closeAll()
 	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
-	server := &streams{store: newStore()}
+	server := &tcpServer{store: newStore()}
 	for {
 		socket, err := listener.Accept()
 		switch {
@@ -35,7 +35,7 @@ func ServeTCP(ctx context.Context, listener net.Listener) error {
 			serving.Go(func() {
 				defer socket.Close()
 				defer context.AfterFunc(connections, func() { _ = socket.Close() })()
-				server.converse(socket)
+				server.serveConn(socket)
 			})
 		case ctx.Err() != nil:
 			return nil
@@ -47,13 +47,13 @@ func ServeTCP(ctx context.Context, listener net.Listener) error {
 	}
 }
 
-// streams is the message layer of RFC 8323.
-type streams struct {
+// tcpServer is the message layer of RFC 8323.
+type tcpServer struct {
 	mu    sync.Mutex
 	store *store
 }
 
-func (s *streams) converse(socket net.Conn) {
+func (s *tcpServer) serveConn(socket net.Conn) {
 	var out []byte
 	send := func(m message.Message) bool {
 		n, err := coder.DefaultCoder.Encode(m, out)

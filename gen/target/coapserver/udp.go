@@ -27,7 +27,8 @@ func ServeUDP(ctx context.Context, socket *net.UDPConn) error {
 	for size := receiveBuffer; size > maxDatagram && socket.SetReadBuffer(size) != nil; {
 		size /= 2 // Linux caps the size, and other systems refuse it
 	}
-	server, in := newDatagrams(), make([]byte, maxDatagram)
+	server, in := newUDPServer(), make([]byte, maxDatagram)
+	server.send = func(p []byte, to netip.AddrPort) { _, _ = socket.WriteToUDPAddrPort(p, to) } // a failure is as good as a loss on the way
 	for {
 		n, from, err := socket.ReadFromUDPAddrPort(in)
 		switch {
@@ -39,7 +40,7 @@ func ServeUDP(ctx context.Context, socket *net.UDPConn) error {
 			continue
 		}
 		if reply := server.receive(from, in[:n]); reply != nil {
-			_, _ = socket.WriteToUDPAddrPort(reply, from) // as good as lost on the way
+			server.send(reply, from)
 		}
 	}
 }
@@ -51,35 +52,41 @@ type exchange struct {
 	token [message.MaxTokenSize]byte
 }
 
-type answered struct {
+type cachedReply struct {
 	at    time.Time
 	reply []byte // nil for a non-confirmable request, whose duplicates are ignored
 }
 
-// datagrams is the message layer of RFC 7252.
-type datagrams struct {
+// udpServer is the message layer of RFC 7252.
+type udpServer struct {
 	store         *store
-	recent, older map[exchange]answered
+	recent, older map[exchange]cachedReply
 	idOffset      uint16 // from the ID of a non-confirmable request to that of its response
+	observers     observers
+	send          func([]byte, netip.AddrPort)
 	request       message.Message
 	out           [maxReply]byte
 }
 
-func newDatagrams() *datagrams {
-	return &datagrams{
-		store: newStore(), recent: map[exchange]answered{}, idOffset: uint16(rand.Uint32()),
+func newUDPServer() *udpServer {
+	return &udpServer{
+		store: newStore(), recent: map[exchange]cachedReply{}, idOffset: uint16(rand.Uint32()),
+		observers: observers{byPath: map[string][]observer{}}, send: func([]byte, netip.AddrPort) {},
 		request: message.Message{Options: make(message.Options, 0, maxOptions)},
 	}
 }
 
 // receive returns the reply to a datagram, if any. It is valid until the next call.
-func (d *datagrams) receive(from netip.AddrPort, datagram []byte) []byte {
+func (d *udpServer) receive(from netip.AddrPort, datagram []byte) []byte {
 	request := &d.request
 	_, err := coder.DefaultCoder.Decode(datagram, request)
 	switch {
 	case len(datagram) < 4 || datagram[0]>>6 != 1: // not even a header
 		return nil
-	case request.Type == message.Acknowledgement || request.Type == message.Reset:
+	case request.Type == message.Reset:
+		d.cancel(from, uint16(request.MessageID))
+		return nil
+	case request.Type == message.Acknowledgement:
 		return nil
 	case err != nil || !isRequest(request.Code): // a ping is among these
 		if request.Type != message.Confirmable {
@@ -91,15 +98,15 @@ func (d *datagrams) receive(from netip.AddrPort, datagram []byte) []byte {
 	}
 	key, now := exchange{from: from, id: uint16(request.MessageID)}, time.Now()
 	copy(key.token[:], request.Token)
-	for _, seen := range [...]map[exchange]answered{d.recent, d.older} {
+	for _, seen := range [...]map[exchange]cachedReply{d.recent, d.older} {
 		if before, found := seen[key]; found && now.Sub(before.at) < exchangeLifetime {
 			return before.reply
 		}
 	}
 	if len(d.recent) >= generation {
-		d.recent, d.older = map[exchange]answered{}, d.recent
+		d.recent, d.older = map[exchange]cachedReply{}, d.recent
 	}
-	reply, kept := d.respond(from), answered{at: now}
+	reply, kept := d.respond(from), cachedReply{at: now}
 	if request.Type == message.Confirmable {
 		kept.reply = bytes.Clone(reply)
 	}
@@ -107,8 +114,9 @@ func (d *datagrams) receive(from netip.AddrPort, datagram []byte) []byte {
 	return reply
 }
 
-func (d *datagrams) respond(from netip.AddrPort) []byte {
+func (d *udpServer) respond(from netip.AddrPort) []byte {
 	reply := d.store.answer(from, &d.request)
+	d.observe(from, &reply)
 	reply.Type, reply.MessageID, reply.Token = message.Acknowledgement, d.request.MessageID, d.request.Token
 	if d.request.Type == message.NonConfirmable {
 		if reply.Code == codes.BadOption { // RFC 7252, 5.4.1
@@ -120,7 +128,7 @@ func (d *datagrams) respond(from netip.AddrPort) []byte {
 	return d.encode(reply)
 }
 
-func (d *datagrams) encode(m message.Message) []byte {
+func (d *udpServer) encode(m message.Message) []byte {
 	n, err := coder.DefaultCoder.Encode(m, d.out[:])
 	if err != nil {
 		return nil

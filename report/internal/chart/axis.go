@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
+	"pulsegen/report/units"
 )
 
 // Axis says how values become places.
@@ -24,8 +24,8 @@ type Scale uint8
 
 // The scales.
 const (
-	Linear Scale = iota // from 0, or below
-	Whole               // the same, with no fractions
+	Linear  Scale = iota // from 0, or below
+	Integer              // the same, with no fractions
 	Logarithmic
 	Seconds
 	Bytes // its Label follows the unit, as "/s" does
@@ -64,11 +64,11 @@ type tick struct {
 // at puts what lies beyond an end on that end.
 func (s scale) at(v float64) float64 {
 	v = min(max(v, s.low), s.high)
-	share := (v - s.low) / (s.high - s.low)
+	fraction := (v - s.low) / (s.high - s.low)
 	if s.log {
-		share = math.Log(v/s.low) / math.Log(s.high/s.low)
+		fraction = math.Log(v/s.low) / math.Log(s.high/s.low)
 	}
-	return s.start + share*(s.end-s.start)
+	return s.start + fraction*(s.end-s.start)
 }
 
 func (a Axis) fit(e extent, start, end, ticks float64) scale {
@@ -87,7 +87,7 @@ func (a Axis) fit(e extent, start, end, ticks float64) scale {
 			s.fitDecades(e, ticks)
 			return s
 		}
-	case Whole:
+	case Integer:
 		step = max(step, 1)
 	case Seconds:
 		step, label = timeStep(rough)
@@ -161,7 +161,7 @@ func timeStep(rough float64) (step float64, label func(float64) string) {
 
 func number(v float64) string {
 	if math.Abs(v) >= 1000 && v == math.Trunc(v) || v == 0 {
-		return report.Thousands(int64(v))
+		return units.Thousands(int64(v))
 	}
 	return strings.TrimSuffix(strings.TrimRight(strconv.FormatFloat(v, 'f', 7, 64), "0"), ".")
 }

@@ -98,9 +98,9 @@ const (
 	Outage   Shade = "outage"
 )
 
-func (p Point) real() bool { return !math.IsNaN(p.X+p.Y) && !math.IsInf(p.X+p.Y, 0) }
+func (p Point) finite() bool { return !math.IsNaN(p.X+p.Y) && !math.IsInf(p.X+p.Y, 0) }
 
-func (l Line) empty() bool { return !slices.ContainsFunc(l.Points, Point.real) }
+func (l Line) empty() bool { return !slices.ContainsFunc(l.Points, Point.finite) }
 
 // Empty reports whether c has nothing to show.
 func (c *Chart) Empty() bool {
@@ -146,7 +146,7 @@ func (c *Chart) fit() (x, y scale) {
 	var xs, ys extent
 	for _, line := range c.Lines {
 		for _, p := range line.Points {
-			if p.real() {
+			if p.finite() {
 				xs.add(p.X)
 				ys.add(p.Y)
 			}
@@ -223,7 +223,7 @@ func (v canvas) line(l Line) {
 	var joined, dots strings.Builder
 	command, last := "M", ""
 	for _, p := range l.Points {
-		if !p.real() {
+		if !p.finite() {
 			command, last = "M", ""
 			continue
 		}
@@ -258,7 +258,8 @@ func (v canvas) rules(rules []Rule) {
 		} else {
 			fmt.Fprintf(v.Builder, "<path class=\"rule\" d=\"M%g %.1fH%g\"/>\n", v.x.start, y, v.x.end)
 		}
-		if y -= 4; y < free+lineHeight-4 { // no room above its line
+		y -= 4
+		if y < free+lineHeight-4 { // no room above its line
 			y = max(y+4, free) + lineHeight - 1
 		}
 		v.label(v.x.end-4, y, "end", "limit", label)

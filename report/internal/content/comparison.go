@@ -6,12 +6,13 @@ import (
 	"math"
 	"strings"
 
-	"pulsegen/report"
 	"pulsegen/report/compare"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
-func lettered(c *compare.Comparison, first ...string) []string {
+func letterHeadings(c *compare.Comparison, first ...string) []string {
 	for i := range c.Results {
 		first = append(first, compare.Letter(i))
 	}
@@ -39,11 +40,12 @@ func Figures(c *compare.Comparison) sheet.Table {
 	t.Add(heading...)
 	for _, row := range c.Rows {
 		cells := []string{string(row.Metric), string(row.Unit)}
-		if row.Unit == report.UnitBytes {
+		if row.Unit == result.UnitBytes {
 			cells[1] = ""
 		}
 		for i, cell := range row.Cells {
-			if cells = append(cells, figure(row, cell.Value)); i > 0 {
+			cells = append(cells, figure(row, cell.Value))
+			if i > 0 {
 				cells = append(cells, change(cell))
 			}
 		}
@@ -56,8 +58,8 @@ func figure(row compare.Row, value *float64) string {
 	switch {
 	case value == nil:
 		return "-"
-	case row.Unit == report.UnitBytes:
-		return report.Bytes(*value).String()
+	case row.Unit == result.UnitBytes:
+		return units.Bytes(*value).String()
 	}
 	return row.Metric.Figure(*value)
 }
@@ -80,7 +82,7 @@ func change(cell compare.Cell) string {
 // Limits sets each threshold, as the reference, beside how every result fared.
 func Limits(c *compare.Comparison) sheet.Table {
 	t := sheet.Table{Left: 2 + len(c.Results)}
-	t.Add(lettered(c, "Threshold", "reference")...)
+	t.Add(letterHeadings(c, "Threshold", "reference")...)
 	rows := map[string][]string{}
 	for i, r := range c.Results {
 		for _, j := range r.Summary.Thresholds {
@@ -98,7 +100,7 @@ func Limits(c *compare.Comparison) sheet.Table {
 // Differences lists where the set-ups differ.
 func Differences(c *compare.Comparison) sheet.Table {
 	t := sheet.Table{Left: 1 + len(c.Results)}
-	t.Add(lettered(c, "Set-ups differ in")...)
+	t.Add(letterHeadings(c, "Set-ups differ in")...)
 	for _, d := range c.Differences {
 		cells := []string{d.What}
 		for _, value := range d.Values {
@@ -114,9 +116,9 @@ func Regressions(c *compare.Comparison) sheet.Verdict {
 	if c.Tolerance == nil {
 		return sheet.Verdict{}
 	}
-	return sheet.Verdict{Word: string(c.Verdict), Reasons: c.Reasons, Lead: map[report.Verdict]string{
-		report.Pass:         fmt.Sprintf("No figure that is judged is more than %s worse than in %s.", c.Tolerance, compare.Letter(0)),
-		report.Fail:         fmt.Sprintf("There is a regression from %s.", compare.Letter(0)),
-		report.Inconclusive: "Whether there is a regression cannot be told.",
+	return sheet.Verdict{Word: string(c.Verdict), Reasons: c.Reasons, Lead: map[result.Verdict]string{
+		result.Pass:         fmt.Sprintf("No figure that is judged is more than %s worse than in %s.", c.Tolerance, compare.Letter(0)),
+		result.Fail:         fmt.Sprintf("There is a regression from %s.", compare.Letter(0)),
+		result.Inconclusive: "Whether there is a regression cannot be told.",
 	}[c.Verdict]}
 }

@@ -4,12 +4,12 @@ import (
 	"fmt"
 	"strings"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/record"
 )
 
 // SetUp gives what a plain run does not have: a standard, several servers, a warm-up and a profile.
-func SetUp(run *report.Run) sheet.Facts {
+func SetUp(run *record.Run) sheet.Facts {
 	b := &sheet.Facts{}
 	if test := run.Test; test.Named() {
 		text := strings.Trim(test.Standard+", "+test.Purpose, ", ")
@@ -42,9 +42,9 @@ func SetUp(run *report.Run) sheet.Facts {
 }
 
 // Load describes a run's load in a few words.
-func Load(run *report.Run) string {
+func Load(run *record.Run) string {
 	parts := []string{Counted(run.Clients, "client")}
-	for _, op := range report.Operations() {
+	for _, op := range record.Operations() {
 		if rate, planned := run.Rates[op]; planned && len(run.Profile) > 0 {
 			parts = append(parts, fmt.Sprintf("%s at a mean of %s in all", op, rate))
 		} else if planned {
@@ -55,7 +55,7 @@ func Load(run *report.Run) string {
 }
 
 // Target names the server.
-func Target(run *report.Run) string {
+func Target(run *record.Run) string {
 	switch {
 	case run.BuiltIn && run.Datagrams:
 		return "the built-in server"

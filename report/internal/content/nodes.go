@@ -4,12 +4,13 @@ import (
 	"cmp"
 	"fmt"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/result"
+	"pulsegen/report/units"
 )
 
 // Nodes gives each machine of a merged run.
-func Nodes(s *report.Summary) sheet.Table {
+func Nodes(s *result.Summary) sheet.Table {
 	t := sheet.Table{Left: 3}
 	t.Add("Node", "machine", "clock", "bound", "clients", "peak busy", "CPU time", "peak RSS")
 	for _, n := range s.Nodes {
@@ -18,7 +19,7 @@ func Nodes(s *report.Summary) sheet.Table {
 			bound = n.Clock.ErrorBound.AsBound()
 		}
 		if n.Shard != nil {
-			clients, busy = report.Thousands(n.Clients), percent(n.Busy)
+			clients, busy = units.Thousands(n.Clients), percent(n.Busy)
 		}
 		if n.Clock.Source == "" {
 			t.Add(n.Name, "no records", "-", "-", "-", "-", "-", "-")

@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"pulsegen/report"
 	"pulsegen/report/internal/sheet"
+	"pulsegen/report/units"
 )
 
 // Known writes a figure, or a dash for one that was not measured.
@@ -19,27 +19,22 @@ func Known[T fmt.Stringer](figure *T) string {
 	return (*figure).String()
 }
 
-func percent(p report.Percent) string { return fmt.Sprintf("%.1f %%", float64(p)) }
+func percent(p units.Percent) string { return fmt.Sprintf("%.1f %%", float64(p)) }
 
 // Seconds writes a time to the millisecond.
-func Seconds(s report.Seconds) string {
+func Seconds(s units.Seconds) string {
 	return strconv.FormatFloat(math.Round(float64(s)*1000)/1000, 'f', -1, 64) + " s"
 }
 
 // Counted writes a number with its noun.
-func Counted(n int64, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return report.Thousands(n) + " " + noun
-}
+func Counted(n int64, noun string) string { return units.Counted(n, noun, noun+"s") }
 
-// mostListed is how many items of a list a line names.
-const mostListed = 8
+// maxListed is how many items of a list a line names.
+const maxListed = 8
 
 func listed(items []string) string {
-	if more := len(items) - mostListed; more > 0 {
-		return fmt.Sprintf("%s, and %d more", strings.Join(items[:mostListed], ", "), more)
+	if more := len(items) - maxListed; more > 0 {
+		return fmt.Sprintf("%s, and %d more", strings.Join(items[:maxListed], ", "), more)
 	}
 	return strings.Join(items, ", ")
 }

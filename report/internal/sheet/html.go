@@ -44,7 +44,7 @@ func escape(text string) string { return html.EscapeString(Safe(text)) }
 func escapeLines(text string) string { return html.EscapeString(strings.Join(safeLines(text), "\n")) }
 
 func writeHTML[B Block](b *strings.Builder, blocks []B) {
-	for _, block := range filled(blocks) {
+	for _, block := range nonEmpty(blocks) {
 		block.html(b)
 	}
 }
@@ -92,7 +92,7 @@ func (w Warnings) html(b *strings.Builder) {
 }
 
 func (v Verdict) html(b *strings.Builder) {
-	fmt.Fprintf(b, `<div class="verdict %s"><strong>%s</strong><div><p>%s</p>`, tone(v.Word), escape(strings.ToUpper(v.Word)), escape(v.Lead))
+	fmt.Fprintf(b, `<div class="verdict %s"><strong>%s</strong><div><p>%s</p>`, outcomeClass(v.Word), escape(strings.ToUpper(v.Word)), escape(v.Lead))
 	sentences(b, v.Reasons)
 	b.WriteString("</div></div>\n")
 }
@@ -103,7 +103,7 @@ func (f Facts) html(b *strings.Builder) {
 		if fact.Label != "" {
 			fmt.Fprintf(b, "<dt>%s</dt>", escape(fact.Label))
 		}
-		fmt.Fprintf(b, "<dd%s>%s</dd>\n", class(tone(fact.Text)), escapeLines(fact.Text))
+		fmt.Fprintf(b, "<dd%s>%s</dd>\n", class(outcomeClass(fact.Text)), escapeLines(fact.Text))
 	}
 	b.WriteString("</dl>\n")
 }
@@ -117,7 +117,7 @@ func (t Table) html(b *strings.Builder) {
 		}
 		b.WriteString(before)
 		for i, cell := range row {
-			classes, text := tone(cell), escape(cell)
+			classes, text := outcomeClass(cell), escape(cell)
 			if i >= t.Left {
 				classes += " figure"
 			}
@@ -132,14 +132,15 @@ func (t Table) html(b *strings.Builder) {
 }
 
 func class(names string) string {
-	if names = strings.TrimSpace(names); names == "" {
+	names = strings.TrimSpace(names)
+	if names == "" {
 		return ""
 	}
 	return ` class="` + names + `"`
 }
 
-// tone gives an outcome its colour. The word always says the same.
-func tone(text string) string {
+// outcomeClass gives an outcome its colour. The word always says the same.
+func outcomeClass(text string) string {
 	if strings.HasSuffix(text, " (regression)") {
 		return "bad"
 	}
@@ -155,3 +156,6 @@ func tone(text string) string {
 	}
 	return ""
 }
+
+// Style returns the style sheet of every page.
+func Style() string { return style }

@@ -15,7 +15,7 @@ func (s *Sheet) Markdown() string {
 }
 
 func writeMarkdown(b *strings.Builder, blocks []Block) {
-	for _, block := range filled(blocks) {
+	for _, block := range nonEmpty(blocks) {
 		block.markdown(b)
 	}
 }
@@ -33,7 +33,8 @@ func inline(text string) string {
 
 func (s Section) markdown(b *strings.Builder) {
 	var body strings.Builder
-	if writeMarkdown(&body, s.Blocks); body.Len() > 0 {
+	writeMarkdown(&body, s.Blocks)
+	if body.Len() > 0 {
 		fmt.Fprintf(b, "\n## %s\n%s", inline(s.Title), &body)
 	}
 }

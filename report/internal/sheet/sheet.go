@@ -78,7 +78,7 @@ func (f *Facts) Add(label, text string) {
 // NewSection returns a Section.
 func NewSection(title string, blocks ...Block) Section { return Section{title, blocks} }
 
-func (s Section) empty() bool    { return len(filled(s.Blocks)) == 0 }
+func (s Section) empty() bool    { return len(nonEmpty(s.Blocks)) == 0 }
 func (s Subheading) empty() bool { return s == "" }
 func (p Paragraph) empty() bool  { return p == "" }
 func (n Note) empty() bool       { return n == "" }
@@ -88,9 +88,9 @@ func (v Verdict) empty() bool    { return v.Word == "" }
 func (f Facts) empty() bool      { return len(f) == 0 }
 func (t Table) empty() bool      { return len(t.Rows) < 2 }
 func (f Figure) empty() bool     { return f.Chart == nil || f.Empty() }
-func (f Figures) empty() bool    { return len(filled(f)) == 0 }
+func (f Figures) empty() bool    { return len(nonEmpty(f)) == 0 }
 
-func filled[B Block](blocks []B) (kept []B) {
+func nonEmpty[B Block](blocks []B) (kept []B) {
 	for _, b := range blocks {
 		if !b.empty() {
 			kept = append(kept, b)

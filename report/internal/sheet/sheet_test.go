@@ -38,7 +38,8 @@ func TestAnyTextStaysText(t *testing.T) {
 		for range 1 + random.IntN(4) {
 			text += pieces[random.IntN(len(pieces))]
 		}
-		if text = strings.TrimSpace(text); text == "" {
+		text = strings.TrimSpace(text)
+		if text == "" {
 			continue
 		}
 		for i, page := range outputs(text) {

@@ -9,9 +9,10 @@ import (
 // Text lays blocks out for a terminal, each after an empty line.
 func Text(blocks ...Block) string {
 	var b strings.Builder
-	for _, block := range filled(blocks) {
+	for _, block := range nonEmpty(blocks) {
 		var own strings.Builder
-		if block.text(&own); own.Len() > 0 {
+		block.text(&own)
+		if own.Len() > 0 {
 			b.WriteString("\n" + own.String())
 		}
 	}

@@ -1,7 +1,8 @@
 //go:build linux
 
-// Guest is the init of an emulated board. It runs the programs that the console asks for, and has these commands itself:
+// Command guest is the init of an emulated board. It runs the programs that the console asks for, and has these commands itself:
 //
+//	address ADDRESS give eth0 an address, and raise it
 //	cat FILE
 //	insmod NAME     load /modules/NAME.ko.xz
 //	step DURATION   step the system's clock
@@ -13,6 +14,7 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"net/netip"
 	"os"
 	"os/exec"
 	"strings"
@@ -85,6 +87,7 @@ func serve(request wire.Request) wire.Reply {
 }
 
 var commands = map[string]func(argument string, out *strings.Builder) error{
+	"address": func(text string, _ *strings.Builder) error { return netns.Raise("eth0", netip.MustParseAddr(text)) },
 	"cat": func(path string, out *strings.Builder) error {
 		text, err := os.ReadFile(path)
 		out.Write(text)
