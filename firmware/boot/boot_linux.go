@@ -13,6 +13,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"pulsegen/firmware/boot/internal/network"
 )
 
 // board is the first process.
@@ -27,7 +29,7 @@ type board struct {
 	kernel      kernelLog
 	header      tty // empty if the board has no serial port
 	stopLED     func()
-	lease       atomic.Pointer[lease] // the latest
+	lease       atomic.Pointer[network.Lease] // the latest
 }
 
 // Serve returns at once, unless the kernel has started this process as /init. Then it runs the board, and never returns.
@@ -82,7 +84,7 @@ func (b *board) start(ctx context.Context, mountErr error) (end state, err error
 		b.name = defaultName(ctx)
 	}
 	b.logf("this board is %s", b.name)
-	if err := raiseLoopback(b.name); err != nil {
+	if err := network.RaiseLoopback(b.name); err != nil {
 		return broken, err
 	}
 	b.rebuildReports(ctx)
@@ -162,18 +164,15 @@ func (b *board) connect(ctx context.Context, needed bool) error {
 	}
 	b.setState(noNetwork)
 	up := make(chan struct{})
-	n := &network{stack: &kernelStack{b.name, b.logf}, static: b.static, logf: b.logf, onLease: func(l lease) {
+	config := network.Config{Name: b.name, Static: b.static, ZeroConf: b.action == actionWeb, Logf: b.logf, OnLease: func(l network.Lease) {
 		if before := b.lease.Swap(&l); before == nil {
 			close(up)
 		}
 	}}
-	if b.action == actionWeb {
-		n.linkLocal, n.onAddress = freeLinkLocal, announcer(b.name, b.logf)
-	}
-	go n.maintain(context.WithoutCancel(ctx)) // a run that is stopped still drains
+	go network.Maintain(context.WithoutCancel(ctx), config) // a run that is stopped still drains
 	if !needed {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, 3*linkGrace)
+		ctx, cancel = context.WithTimeout(ctx, 3*network.LinkGrace)
 		defer cancel()
 	}
 	select {

@@ -63,7 +63,7 @@ func TestEveryExampleInTheShippedFileIsTaken(t *testing.T) {
 	text := strings.NewReplacer(`address = "dhcp"`, "", `action = "run"`, `action = "fleet"`).Replace(string(must(os.ReadFile(settingsFile))))
 	s := must(parseSettings(regexp.MustCompile(`(?m)^# (\w+ = )`).ReplaceAll([]byte(text), []byte("$1")), program))
 	j := must(newJob(s))
-	if s.name != "line-3" || fmt.Sprint(s.static.address, s.static.gateway, s.static.dns) != "192.0.2.10/24 192.0.2.1 [192.0.2.1]" || !j.needsNetwork() {
+	if s.name != "line-3" || fmt.Sprint(s.static.Address, s.static.Gateway, s.static.DNS) != "192.0.2.10/24 192.0.2.1 [192.0.2.1]" || !j.needsNetwork() {
 		t.Errorf("%+v", s)
 	}
 	for _, word := range []string{"--pps=GPIO18", "--gps=/dev/serial0", "--pps-out=GPIO17"} {

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pulsegen/firmware/boot/internal/retry"
 	"pulsegen/report/textfile"
 )
 
@@ -37,7 +38,7 @@ func mountCard(ctx context.Context, missing func()) error {
 		if tries%150 == 50 {
 			missing()
 		}
-		if !pause(ctx, 200*time.Millisecond) {
+		if !retry.Pause(ctx, 200*time.Millisecond) {
 			return ctx.Err()
 		}
 	}

@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"pulsegen/firmware/boot/internal/retry"
 )
 
 // The exit statuses of pulsegen.
@@ -99,7 +101,7 @@ func (b *board) serve(ctx context.Context, j job, timeServer string) (state, err
 		if b.action == actionWeb {
 			b.rebuildReports(ctx)
 		}
-		pause(ctx, wait)
+		retry.Pause(ctx, wait)
 		if j.wantsTimeServer() { // the last one may be gone, or one may have come
 			timeServer = b.answeringTimeServer(ctx)
 		}

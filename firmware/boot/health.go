@@ -5,6 +5,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"pulsegen/firmware/boot/internal/retry"
 )
 
 // powerFlags are a Raspberry Pi's get_throttled. The low bits tell of the present, and those from 16 up of all the time since the start.
@@ -35,7 +37,7 @@ func (f powerFlags) String() string {
 func watchHealth(ctx context.Context, read func() ([]byte, error), logf func(string, ...any)) {
 	var told string
 	var past powerFlags
-	for wait := time.Duration(0); pause(ctx, wait); {
+	for wait := time.Duration(0); retry.Pause(ctx, wait); {
 		text, err := read()
 		var number uint64
 		if err == nil {

@@ -8,6 +8,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"pulsegen/firmware/boot/internal/retry"
 	"pulsegen/hwclock"
 )
 
@@ -17,7 +18,7 @@ type coldReceiver struct {
 }
 
 func (r *coldReceiver) Next(ctx context.Context) (hwclock.Sentence, error) {
-	pause(ctx, time.Second)
+	retry.Pause(ctx, time.Second)
 	if time.Now().Before(r.fixAt) {
 		return hwclock.Sentence{}, errors.New("no fix")
 	}

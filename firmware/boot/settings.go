@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"pulsegen/firmware/boot/internal/network"
 	"pulsegen/gen/plan"
 	"pulsegen/hwclock/gps"
 	"pulsegen/hwclock/sntp"
@@ -46,7 +47,7 @@ type settings struct {
 	watchdog bool
 
 	offline    bool
-	static     lease // without an address, DHCP gives one
+	static     network.Lease // without an address, DHCP gives one
 	timeServer string
 	pps, gps   string
 	led        string
@@ -55,15 +56,6 @@ type settings struct {
 	flags           plan.Flags // of the action's command
 	controlPassword string
 	token           string
-}
-
-// lease is a board's place in its network.
-type lease struct {
-	address     netip.Prefix
-	gateway     netip.Addr
-	dns         []netip.Addr
-	domain      string
-	timeServers []netip.Addr
 }
 
 var topKeys = []string{"action", "when_done", "name", "address", "gateway", "dns", "time_server", "pps", "gps", "led", "watchdog"}
@@ -84,7 +76,7 @@ func parseSettings(text []byte, program Program) (settings, error) {
 			problems = append(problems, s.setFlag(e, program))
 		}
 	}
-	if s.static.gateway.IsValid() && !s.static.address.Masked().Contains(s.static.gateway) && !s.static.gateway.IsLinkLocalUnicast() {
+	if s.static.Gateway.IsValid() && !s.static.Address.Masked().Contains(s.static.Gateway) && !s.static.Gateway.IsLinkLocalUnicast() {
 		problems = append(problems, plan.Problem{File: settingsFile, Key: "gateway", Text: "it takes a static address in the same network; mend address, or take gateway out"})
 	}
 	if s.action == actionWeb && s.token == "" && s.flags["token_file"] == nil { // one that is printed would be in the card's log
@@ -114,11 +106,11 @@ func (s *settings) setTop(e plan.Entry) (err error) {
 	case "address":
 		if choice, err = e.Choice("dhcp", "none"); err == nil {
 			s.offline = choice == "none"
-		} else if s.static.address, err = netip.ParsePrefix(strings.ReplaceAll(text, " ", "")); err != nil {
+		} else if s.static.Address, err = netip.ParsePrefix(strings.ReplaceAll(text, " ", "")); err != nil {
 			return e.Problem(`write "dhcp", "none", or an address with the length of its prefix, as in "192.0.2.10/24"`)
 		}
 	case "gateway":
-		if s.static.gateway, err = netip.ParseAddr(text); err != nil {
+		if s.static.Gateway, err = netip.ParseAddr(text); err != nil {
 			return e.Problem(`write one address, as in "192.0.2.1"`)
 		}
 	case "dns":
@@ -127,7 +119,7 @@ func (s *settings) setTop(e plan.Entry) (err error) {
 			if err != nil {
 				return e.Problem(`write the addresses of name servers, as in ["192.0.2.1"]`)
 			}
-			s.static.dns = append(s.static.dns, server)
+			s.static.DNS = append(s.static.DNS, server)
 		}
 	case "time_server":
 		s.timeServer = text

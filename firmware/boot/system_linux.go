@@ -11,6 +11,9 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"pulsegen/firmware/boot/internal/network"
+	"pulsegen/firmware/boot/internal/retry"
 )
 
 func mountSystem() (err error) {
@@ -123,9 +126,9 @@ func defaultName(ctx context.Context) string {
 	serial, _ := os.ReadFile("/proc/device-tree/serial-number") // not every board has one
 	id := strings.Trim(string(serial), "\x00\n")
 	for tries := 0; strings.Trim(id, "0") == "" && tries < 50; tries++ {
-		if ports := ethernetPorts(); len(ports) > 0 {
+		if ports := network.EthernetPorts(); len(ports) > 0 {
 			id = strings.ReplaceAll(ports[0].HardwareAddr.String(), ":", "")
-		} else if !pause(ctx, 100*time.Millisecond) {
+		} else if !retry.Pause(ctx, 100*time.Millisecond) {
 			break
 		}
 	}

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"pulsegen/firmware/boot/internal/retry"
 	"pulsegen/hwclock"
 	"pulsegen/hwclock/gps"
 	"pulsegen/hwclock/sntp"
@@ -58,7 +59,7 @@ func fetchTime(ctx context.Context, addresses []string, trouble func(error)) (fr
 			return named[server], setTime(sample.Time.Time().Add(hwclock.MonotonicOf(time.Now()).Sub(sample.At)))
 		}
 		trouble(err)
-		if !pause(ctx, server.Interval()) {
+		if !retry.Pause(ctx, server.Interval()) {
 			return "", ctx.Err()
 		}
 	}
@@ -67,7 +68,7 @@ func fetchTime(ctx context.Context, addresses []string, trouble func(error)) (fr
 // offeredTimeServers returns those of the latest lease.
 func (b *board) offeredTimeServers() (servers []string) {
 	if l := b.lease.Load(); l != nil {
-		for _, address := range l.timeServers {
+		for _, address := range l.TimeServers {
 			servers = append(servers, address.String())
 		}
 	}

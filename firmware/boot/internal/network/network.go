@@ -1,4 +1,5 @@
-package boot
+// Package network gives a board an address and keeps it: a static one, a lease from DHCP or a link-local one.
+package network
 
 import (
 	"context"
@@ -8,17 +9,26 @@ import (
 	"net/netip"
 	"slices"
 	"time"
+
+	"pulsegen/firmware/boot/internal/retry"
 )
 
 const (
-	// linkGrace is how long a port may take to appear and find its link before that is worth a line.
-	linkGrace = 5 * time.Second
-	// reminderInterval is the time between two lines about the same trouble.
-	reminderInterval = 30 * time.Second
+	// LinkGrace is how long a port may take to appear and find its link before that is worth a line.
+	LinkGrace = 5 * time.Second
 	// dhcpInterval is the time between two searches for a DHCP server, with a link-local address.
 	dhcpInterval = time.Minute
 	linkInterval = 500 * time.Millisecond
 )
+
+// Lease is a board's place in its network.
+type Lease struct {
+	Address     netip.Prefix
+	Gateway     netip.Addr
+	DNS         []netip.Addr
+	Domain      string
+	TimeServers []netip.Addr
+}
 
 // port is an Ethernet port at one moment.
 type port struct {
@@ -39,17 +49,17 @@ type stack interface {
 	ports() []port
 	// ask returns errRefused if that is the answer, and another error after some seconds without one.
 	ask(ctx context.Context, p port, q question, held grant) (grant, error)
-	apply(port, lease) error
-	remove(port, lease)
+	apply(port, Lease) error
+	remove(port, Lease)
 }
 
-// network gives the first Ethernet port that has a link an address, and keeps it.
-type network struct {
+// keeper gives the first Ethernet port that has a link an address, and keeps it.
+type keeper struct {
 	stack
-	static lease
+	static Lease
 	logf   func(string, ...any)
 	// onLease is given each lease that is taken or extended.
-	onLease func(lease)
+	onLease func(Lease)
 	// onAddress, if not nil, is given each new address.
 	onAddress func(port, netip.Addr)
 	// linkLocal, if not nil, finds an address for a port that DHCP gives none.
@@ -62,32 +72,19 @@ type network struct {
 	doubtedSince time.Time
 }
 
-// reminder says what the trouble is when that is news, and again now and then.
-type reminder struct {
-	trouble string
-	told    time.Time
-}
-
-func (r *reminder) tell(logf func(string, ...any), trouble string) {
-	if trouble != r.trouble || time.Since(r.told) > reminderInterval {
-		*r = reminder{trouble, time.Now()}
-		logf("%s", trouble)
-	}
-}
-
-func (n *network) maintain(ctx context.Context) {
-	var r reminder
-	for began := time.Now(); ctx.Err() == nil; pause(ctx, linkInterval) {
+func (n *keeper) maintain(ctx context.Context) {
+	var r retry.Reminder
+	for began := time.Now(); ctx.Err() == nil; retry.Pause(ctx, linkInterval) {
 		if err := n.step(ctx); err == nil {
-			r = reminder{}
-		} else if time.Since(began) > linkGrace {
-			r.tell(n.logf, fmt.Sprintf("no network: %v; trying again", err))
+			r = retry.Reminder{}
+		} else if time.Since(began) > LinkGrace {
+			r.Tell(n.logf, fmt.Sprintf("no network: %v; trying again", err))
 		}
 	}
 }
 
 // step does what is due. A port keeps its address without a link, so that connections outlast a short break.
-func (n *network) step(ctx context.Context) error {
+func (n *keeper) step(ctx context.Context) error {
 	ports := n.ports()
 	if n.holds() && !n.held.ends.IsZero() && !time.Now().Before(n.held.ends) {
 		n.drop("no DHCP server has extended the lease")
@@ -114,34 +111,34 @@ func (n *network) step(ctx context.Context) error {
 	return trouble
 }
 
-func (n *network) holds() bool { return n.held.address.IsValid() }
+func (n *keeper) holds() bool { return n.held.Address.IsValid() }
 
-func (n *network) join(ctx context.Context, p port) error {
-	if n.static.address.IsValid() {
-		return n.take(p, grant{lease: n.static})
+func (n *keeper) join(ctx context.Context, p port) error {
+	if n.static.Address.IsValid() {
+		return n.take(p, grant{Lease: n.static})
 	}
 	got, err := n.ask(ctx, p, discover, grant{})
 	if err != nil && n.linkLocal != nil && !n.holds() {
 		got = grant{renewAt: time.Now().Add(dhcpInterval)}
-		got.address, err = n.linkLocal(p)
+		got.Address, err = n.linkLocal(p)
 	}
 	if err != nil {
-		return fmt.Errorf("no DHCP server gives %s an address, so start one or set address in %s", p.name, settingsFile)
+		return fmt.Errorf("no DHCP server gives %s an address, so start one or set address in pulsegen.toml", p.name)
 	}
 	return n.take(p, got)
 }
 
 // keep looks after the address of a port that has a link.
-func (n *network) keep(ctx context.Context, p port) error {
+func (n *keeper) keep(ctx context.Context, p port) error {
 	now := time.Now()
 	if p.linkChanges != n.port.linkChanges {
 		n.logf("%s has its link again", p.name)
 		n.port, n.doubtedSince, n.askAt = p, now, now
 	}
-	if n.static.address.IsValid() || now.Before(n.askAt) {
+	if n.static.Address.IsValid() || now.Before(n.askAt) {
 		return nil
 	}
-	if n.linkLocal != nil && n.held.address.Addr().IsLinkLocalUnicast() && n.held.ends.IsZero() {
+	if n.linkLocal != nil && n.held.Address.Addr().IsLinkLocalUnicast() && n.held.ends.IsZero() {
 		n.askAt = now.Add(dhcpInterval)
 		_ = n.join(ctx, p) // without a server, the address stays
 		return nil
@@ -161,44 +158,34 @@ func (n *network) keep(ctx context.Context, p port) error {
 	case q == confirm: // a server that does not know the board stays silent
 		return n.join(ctx, p)
 	}
-	n.logf("no DHCP server answers the request to %s %s, which lasts for %s more", q, n.held.address, time.Until(n.held.ends).Round(time.Second))
+	n.logf("no DHCP server answers the request to %s %s, which lasts for %s more", q, n.held.Address, time.Until(n.held.ends).Round(time.Second))
 	return nil
 }
 
-func (n *network) take(p port, g grant) error {
-	if len(n.static.dns) > 0 {
-		g.dns = n.static.dns
+func (n *keeper) take(p port, g grant) error {
+	if len(n.static.DNS) > 0 {
+		g.DNS = n.static.DNS
 	}
-	news := g.address != n.held.address || p.index != n.port.index
+	news := g.Address != n.held.Address || p.index != n.port.index
 	if news && n.holds() {
 		n.drop("the board has moved")
 	}
-	if err := n.apply(p, g.lease); err != nil {
+	if err := n.apply(p, g.Lease); err != nil {
 		return err
 	}
 	n.port, n.held, n.askAt, n.doubtedSince = p, g, g.renewAt, time.Time{}
 	if news {
-		n.logf("%s has the address %s", p.name, g.address)
+		n.logf("%s has the address %s", p.name, g.Address)
 	}
 	if news && n.onAddress != nil {
-		n.onAddress(p, g.address.Addr())
+		n.onAddress(p, g.Address.Addr())
 	}
-	n.onLease(g.lease)
+	n.onLease(g.Lease)
 	return nil
 }
 
-func (n *network) drop(why string) {
-	n.logf("%s gives up the address %s, as %s", n.port.name, n.held.address, why)
-	n.remove(n.port, n.held.lease)
+func (n *keeper) drop(why string) {
+	n.logf("%s gives up the address %s, as %s", n.port.name, n.held.Address, why)
+	n.remove(n.port, n.held.Lease)
 	n.held = grant{}
-}
-
-// pause waits, and reports whether ctx has outlasted that.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-ctx.Done():
-		return false
-	case <-time.After(d):
-		return true
-	}
 }

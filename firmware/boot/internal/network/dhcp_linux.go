@@ -1,4 +1,4 @@
-package boot
+package network
 
 import (
 	"context"
@@ -51,7 +51,7 @@ func openDHCP(ctx context.Context, p port, q question) (net.PacketConn, error) {
 
 // exchange fills a request in as table 4 of RFC 2131 says.
 func exchange(ctx context.Context, client *nclient4.Client, q question, held grant, options ...dhcpv4.Modifier) (*dhcpv4.DHCPv4, error) {
-	own, to := net.IP(held.address.Addr().AsSlice()), client.RemoteAddr()
+	own, to := net.IP(held.Address.Addr().AsSlice()), client.RemoteAddr()
 	switch q {
 	case discover:
 		got, err := client.Request(ctx, options...)

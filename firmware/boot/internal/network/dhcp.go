@@ -1,4 +1,4 @@
-package boot
+package network
 
 import (
 	"cmp"
@@ -22,7 +22,7 @@ const (
 
 // grant is a lease with its server and its times. A static one has neither.
 type grant struct {
-	lease
+	Lease
 	server                  netip.Addr
 	renewAt, rebindAt, ends time.Time
 }
@@ -41,17 +41,17 @@ func grantOf(ack *dhcpv4.DHCPv4, asked time.Time) grant {
 	return grant{leaseOf(ack), cmp.Or(addresses(ack.ServerIdentifier())...), asked.Add(t1), asked.Add(t2), asked.Add(length)}
 }
 
-func leaseOf(ack *dhcpv4.DHCPv4) lease {
+func leaseOf(ack *dhcpv4.DHCPv4) Lease {
 	bits, _ := ack.SubnetMask().Size()
 	if bits == 0 {
 		bits, _ = ack.YourIPAddr.DefaultMask().Size()
 	}
-	return lease{
-		address:     netip.PrefixFrom(cmp.Or(addresses(ack.YourIPAddr)...), bits),
-		gateway:     cmp.Or(addresses(ack.Router()...)...),
-		dns:         addresses(ack.DNS()...),
-		domain:      cmp.Or(strings.Fields(ack.DomainName())...),
-		timeServers: addresses(ack.NTPServers()...),
+	return Lease{
+		Address:     netip.PrefixFrom(cmp.Or(addresses(ack.YourIPAddr)...), bits),
+		Gateway:     cmp.Or(addresses(ack.Router()...)...),
+		DNS:         addresses(ack.DNS()...),
+		Domain:      cmp.Or(strings.Fields(ack.DomainName())...),
+		TimeServers: addresses(ack.NTPServers()...),
 	}
 }
 

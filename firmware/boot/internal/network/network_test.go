@@ -1,4 +1,4 @@
-package boot
+package network
 
 import (
 	"context"
@@ -14,6 +14,13 @@ import (
 
 	"github.com/insomniacslk/dhcp/dhcpv4"
 )
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
 
 // site is a stack in virtual time, with one DHCP server that leases for 800 s.
 type site struct {
@@ -44,23 +51,23 @@ func (s *site) ask(_ context.Context, _ port, q question, held grant) (grant, er
 	if silent {
 		time.Sleep(6 * time.Second)
 		return grant{}, errors.New("no answer")
-	} else if q != discover && held.address.Addr().String() != own.String() {
+	} else if q != discover && held.Address.Addr().String() != own.String() {
 		return grant{}, errRefused
 	}
 	return grantOf(must(dhcpv4.New(dhcpv4.WithYourIP(own), dhcpv4.WithNetmask(net.CIDRMask(24, 32)), dhcpv4.WithLeaseTime(800))), time.Now()), nil
 }
 
-func (s *site) apply(p port, l lease) error {
+func (s *site) apply(p port, l Lease) error {
 	s.Lock()
 	defer s.Unlock()
-	s.note("%s+%s", p.name, l.address.Addr())
+	s.note("%s+%s", p.name, l.Address.Addr())
 	return nil
 }
 
-func (s *site) remove(p port, l lease) {
+func (s *site) remove(p port, l Lease) {
 	s.Lock()
 	defer s.Unlock()
-	s.note("%s-%s", p.name, l.address.Addr())
+	s.note("%s-%s", p.name, l.Address.Addr())
 }
 
 func (s *site) plug(i int, in bool) {
@@ -127,8 +134,8 @@ func TestTheNetworkFollowsItsLeaseAndItsLink(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				s := &site{began: time.Now(), subnet: 1, ignores: map[question]bool{}, wired: []port{{name: "eth0", index: 2, linked: true}, {name: "eth1", index: 3}}}
-				n := network{stack: s, onLease: func(lease) {}, logf: func(format string, args ...any) { fmt.Fprintf(&s.said, format+"\n", args...) }}
-				n.static.address, _ = netip.ParsePrefix(c.static)
+				n := keeper{stack: s, onLease: func(Lease) {}, logf: func(format string, args ...any) { fmt.Fprintf(&s.said, format+"\n", args...) }}
+				n.static.Address, _ = netip.ParsePrefix(c.static)
 				for at, change := range c.changes {
 					time.AfterFunc(time.Duration(at)*time.Second+time.Millisecond, func() {
 						s.Lock()
@@ -164,7 +171,7 @@ func TestAServersOwnTimesCountIfTheyAreInOrder(t *testing.T) {
 func TestAStationHasALinkLocalAddressUntilDHCPAnswers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &site{began: time.Now(), subnet: 1, ignores: map[question]bool{discover: true}, wired: []port{{name: "eth0", index: 2, linked: true}}}
-		n := network{stack: s, onLease: func(lease) {}, logf: func(string, ...any) {}, onAddress: func(_ port, a netip.Addr) { s.note("name at %s", a) }}
+		n := keeper{stack: s, onLease: func(Lease) {}, logf: func(string, ...any) {}, onAddress: func(_ port, a netip.Addr) { s.note("name at %s", a) }}
 		n.linkLocal = func(port) (netip.Prefix, error) { return netip.ParsePrefix("169.254.7.7/16") }
 		time.AfterFunc(100*time.Second, func() { s.Lock(); defer s.Unlock(); s.ignore() })
 		ctx, cancel := context.WithTimeout(t.Context(), 300*time.Second)
