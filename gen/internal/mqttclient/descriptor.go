@@ -2,20 +2,19 @@ package mqttclient
 
 import (
 	"cmp"
-	"fmt"
 	"hash/maphash"
 	"math"
 	"slices"
 	"strings"
 
 	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/mqttclient/mqttplan"
 	"pulsegen/gen/internal/payload"
 	"pulsegen/gen/internal/protocol"
 	"pulsegen/gen/internal/sparkplug"
 	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
-	"pulsegen/gen/pace"
 	"pulsegen/report/record"
 )
 
@@ -30,9 +29,9 @@ var Descriptor = &protocol.Descriptor{
 	},
 	PathAdvice:  "an MQTT address has no path; write it as mqtt://HOST:PORT, and set a topic with topic",
 	Ops:         []spec.Op{record.Publish, record.Connect, record.Ping, record.Subscribe, record.Retained, spec.Idle, record.Unsubscribe, record.Disconnect},
-	RunSettings: runSettings, GroupSettings: groupSettings,
-	Complete: complete, AddGroups: addGroups, Validate: validate,
-	Traits: traits, Details: details, Describe: describe,
+	RunSettings: mqttplan.RunSettings, GroupSettings: mqttplan.GroupSettings,
+	Complete: mqttplan.Complete, AddGroups: mqttplan.AddGroups, Validate: mqttplan.Validate,
+	Traits: traits, Details: mqttplan.Details, Describe: describe,
 	NewSessions: func(p *spec.Plan, key stamp.Key) func() func(driver.Who) driver.Session {
 		scripts := NewScripts(p, key)
 		return func() func(driver.Who) driver.Session { return New(scripts).NewSession }
@@ -43,7 +42,7 @@ func traits(g *spec.Group) driver.Traits {
 	m := &g.MQTT
 	// At QoS 2, a server may forward a message only once it has the PUBREL.
 	t := driver.Traits{Filters: len(m.Subscribe), Relays: g.Does(record.Publish) && m.QoS == 2, Joins: true, Commands: m.Sparkplug.Rebirth}
-	if isEdge(*g) {
+	if mqttplan.IsEdge(*g) {
 		t.Filters = 1 // for its commands
 	}
 	t.Passive = t.Filters == 0 && !t.Relays && !g.Does(record.Subscribe) && !g.Does(record.Connect) && g.Op != record.Retained
@@ -68,37 +67,6 @@ func traits(g *spec.Group) driver.Traits {
 	return t
 }
 
-func details(_ *spec.Plan, g *spec.Group) (list []string) {
-	add := func(applies bool, format string, args ...any) {
-		if applies {
-			list = append(list, fmt.Sprintf(format, args...))
-		}
-	}
-	m, publishes, subscribes := &g.MQTT, spec.SendsMessages(g), g.Does(record.Subscribe)
-	add(true, "MQTT %s", m.Version)
-	list = append(list, sparkplugDetails(&m.Sparkplug)...)
-	add(publishes || subscribes || len(m.Subscribe) > 0, "QoS %d", m.QoS)
-	publishes = publishes && !isEdge(*g) // its payloads and topics are of several kinds
-	add(publishes, "%s", spec.DescribePayload(g))
-	if publishes {
-		list = append(list, messageDetails(g)...)
-	}
-	add(publishes && m.Retain, "retained")
-	add(subscribes, "filter %s", m.Topic)
-	for _, filter := range m.Subscribe {
-		add(true, "subscribed to %s", filter)
-	}
-	add(g.Op != spec.Idle && g.Arrivals == pace.Poisson, "Poisson arrivals")
-	add(m.Retained > 0, "%d retained messages", m.Retained)
-	add(g.Leave.For > 0, "away by %s at %s for %s", g.Leave.By, g.Leave.At, g.Leave.For)
-	add(g.ReadRate > 0, "reads %s a second", g.ReadRate)
-	add(!m.CleanSession, "kept session")
-	add(m.Will.Topic != "", "with a will")
-	add(m.HasLogin(), "with a login")
-	add(!g.Reconnect, "no reconnect")
-	return list
-}
-
 func describe(p *spec.Plan, named bool, run *record.Run) {
 	d := run.Demands
 	d.FixedClientIDs = named // such a run has the same client identifiers each time
@@ -107,7 +75,7 @@ func describe(p *spec.Plan, named bool, run *record.Run) {
 	var furtherDevices int64
 	for i := range p.Groups {
 		g, m := &p.Groups[i], &p.Groups[i].MQTT
-		if isEdge(*g) {
+		if mqttplan.IsEdge(*g) {
 			filters.add(p.Bind(i, sparkplug.CommandFilter), g.Clients)
 			d.EdgeNodes, d.Subscribers = d.EdgeNodes+int64(g.Clients), d.Subscribers+int64(g.Clients)
 			furtherDevices += int64(g.Clients) * int64(m.Sparkplug.Devices-1)

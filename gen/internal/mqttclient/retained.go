@@ -2,10 +2,8 @@ package mqttclient
 
 import (
 	"fmt"
-	"strings"
 
 	"pulsegen/gen/internal/driver"
-	"pulsegen/gen/internal/spec"
 	"pulsegen/gen/internal/stamp"
 	"pulsegen/gen/mqtt"
 	"pulsegen/hwclock"
@@ -22,17 +20,6 @@ type collection struct {
 	first   stamp.Sender // of the group
 	has     []bool       // by number and member
 	missing int
-}
-
-// wildcardFor returns the narrowest filter that matches a topic for every client.
-func wildcardFor(topic string) string {
-	levels := strings.Split(spec.NumberForm.ReplaceAllString(topic, "{id}"), "/")
-	for i, level := range levels {
-		if spec.Contains(spec.Template(level), "{id}") || spec.NamesDevice(spec.Template(level)) {
-			levels[i] = "+"
-		}
-	}
-	return strings.Join(levels, "/")
 }
 
 func (s *session) collection() *collection {

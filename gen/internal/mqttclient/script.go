@@ -9,6 +9,7 @@ import (
 
 	"pulsegen/gen/internal/delivery"
 	"pulsegen/gen/internal/driver"
+	"pulsegen/gen/internal/mqttclient/mqttplan"
 	"pulsegen/gen/internal/payload"
 	"pulsegen/gen/internal/sparkplug"
 	"pulsegen/gen/internal/spec"
@@ -73,7 +74,7 @@ func NewScripts(p *spec.Plan, key stamp.Key) []Script {
 			scripts[i].liveOnly = tap.LiveOnly && i == 0 && m.Version == mqtt.V5
 		}
 		if m.Retained > 0 {
-			scripts[i].stored, scripts[i].timeout = p.Bind(i, spec.Template(wildcardFor(string(m.Topic))+"/+")), p.Timeout
+			scripts[i].stored, scripts[i].timeout = p.Bind(i, spec.Template(mqttplan.WildcardFor(string(m.Topic))+"/+")), p.Timeout
 		}
 		for _, filter := range m.Subscribe {
 			scripts[i].held = append(scripts[i].held, p.Bind(i, filter))

@@ -1,4 +1,4 @@
-package mqttclient
+package mqttplan
 
 import (
 	"bytes"
@@ -51,7 +51,7 @@ func validateDevices(d *setting.Draft, group int, l setting.Layer) {
 		d.Warn("if the server falls behind, op connect adds clients to group %s, which share the identifiers of its rows and throw each other out; use enough clients for the rate", g.Name)
 	}
 	// A fleet's controller makes the filter of the subscribers without the table.
-	narrow := wildcardFor(strings.ReplaceAll(string(m.Topic), "{group}", g.Name))
+	narrow := WildcardFor(strings.ReplaceAll(string(m.Topic), "{group}", g.Name))
 	holdsNarrow := func(other spec.Group) bool {
 		return other.Name == "subscribers" && slices.ContainsFunc(other.MQTT.Subscribe, func(filter spec.Template) bool {
 			topics, _ := spec.SplitShare(string(filter))

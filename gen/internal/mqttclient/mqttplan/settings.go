@@ -1,4 +1,5 @@
-package mqttclient
+// Package mqttplan has the settings of an MQTT plan, and the rules that complete and validate them.
+package mqttplan
 
 import (
 	"math"
@@ -15,7 +16,8 @@ const section setting.Section = "MQTT"
 
 var parseQoS = setting.Integer[mqtt.QoS](0, 2)
 
-var runSettings = []setting.Row{
+// RunSettings are those of the whole run.
+var RunSettings = []setting.Row{
 	{Key: "subscribers", Section: section, Common: true, Help: "`N` further clients, each of which receives every message",
 		Access: setting.Field(setting.Integer(0, spec.MaxClients), func(d *setting.Draft) *int { return &d.ExtraSubscribers }).Folded()},
 	{Key: "topology", Section: section, Help: "the `WAY` subscribers take the messages: fan-out (the default), fan-in, point-to-point or shared",
@@ -25,7 +27,8 @@ var runSettings = []setting.Row{
 		Stored: func(d *setting.Draft) bool { return d.Conformance.First }},
 }
 
-var groupSettings = unlessSparkplug(slices.Concat([]setting.Row{
+// GroupSettings are those that each group may have.
+var GroupSettings = unlessSparkplug(slices.Concat([]setting.Row{
 	{Key: "topic", Section: section, Common: true, Scope: setting.LoadScope, List: true, Default: "{prefix}/{run}/{group}/{client}", Help: "the `TEMPLATE` of the topic to publish to, or of the filter for op subscribe; repeat it to publish to several in turn",
 		Access: setting.Access{Parse: applyTopics, Print: printTopics},
 		When: func(d *setting.Draft) bool {
@@ -82,7 +85,8 @@ func applyFilters(d *setting.Draft, v setting.Value) error {
 // keptSessionExpiry is long enough for a reconnect, and short enough to leave nothing behind.
 const keptSessionExpiry = 5 * time.Minute
 
-func complete(d *setting.Draft, l setting.Layer) {
+// Complete fills in what follows from a group's other settings.
+func Complete(d *setting.Draft, l setting.Layer) {
 	completeSituation(d)
 	completeSparkplug(d.Group, l)
 	completeMessages(d)

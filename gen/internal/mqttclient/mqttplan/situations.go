@@ -1,4 +1,4 @@
-package mqttclient
+package mqttplan
 
 import (
 	"cmp"

@@ -1,4 +1,4 @@
-package mqttclient
+package mqttplan
 
 import (
 	"cmp"
@@ -33,7 +33,9 @@ var fixedBySparkplug = slices.Concat(propertyKeys, []string{
 	"topic", "subscribe", "qos", "retain", "payload", "payload_template", "payload_file", "payload_raw", "messages_file", "will_topic", "read_rate",
 })
 
-func isEdge(g spec.Group) bool { return g.MQTT.Sparkplug.Role == spec.EdgeNode }
+// IsEdge reports whether a group's clients are Sparkplug edge nodes.
+func IsEdge(g spec.Group) bool { return g.MQTT.Sparkplug.Role == spec.EdgeNode }
+
 func isHost(g spec.Group) bool { return g.MQTT.Sparkplug.Role == spec.SparkplugHost }
 
 // unlessSparkplug keeps the rows of fixedBySparkplug out of the printed form of such a group.
@@ -63,7 +65,7 @@ func completeSparkplug(g *spec.Group, l setting.Layer) {
 
 // addHost gives edge nodes a host, unless the plan has a group for it.
 func addHost(d *setting.Draft, add func(name string, at setting.Origin, l setting.Layer) *spec.Group) {
-	edge := slices.IndexFunc(d.Groups, isEdge)
+	edge := slices.IndexFunc(d.Groups, IsEdge)
 	if edge >= 0 && !slices.ContainsFunc(d.Groups, isHost) {
 		at := d.Layers[edge].Blame("sparkplug")
 		if slices.ContainsFunc(d.Groups, func(g spec.Group) bool { return g.Name == "host" }) {
@@ -80,8 +82,8 @@ func addHost(d *setting.Draft, add func(name string, at setting.Origin, l settin
 
 func validateSparkplug(d *setting.Draft, group int, l setting.Layer) {
 	g := &d.Groups[group]
-	m, s, edge, host := &g.MQTT, &g.MQTT.Sparkplug, isEdge(*g), isHost(*g)
-	hasNodes := slices.ContainsFunc(d.Groups, isEdge)
+	m, s, edge, host := &g.MQTT, &g.MQTT.Sparkplug, IsEdge(*g), isHost(*g)
+	hasNodes := slices.ContainsFunc(d.Groups, IsEdge)
 	d.Refuse(!edge && l.Has("devices", "metrics"), l, `only a Sparkplug edge node has these; run the plan sparkplug, or set sparkplug to "edge"`, "devices", "metrics")
 	d.Refuse(!hasNodes && (host || l.Has("rebirth")), l, `the plan has no Sparkplug edge nodes; run the plan sparkplug, or give a group sparkplug = "edge"`, "sparkplug", "rebirth")
 	d.Refuse(hasNodes && slices.ContainsFunc(m.Subscribe, func(t spec.Template) bool {
@@ -103,7 +105,7 @@ func validateSparkplug(d *setting.Draft, group int, l setting.Layer) {
 	d.Refuse(g.Leave.For > 0, l, "a host that is away would count gaps that are its own; let the edge nodes leave", "leave_for")
 	for i := range d.Groups {
 		away, margin := d.Groups[i].Leave, d.Duration/10
-		d.Refuse(s.Rebirth && isEdge(d.Groups[i]) && away.For > 0 && away.At < d.Duration/2+margin && away.At+away.For > d.Duration/2-margin, d.Layers[i],
+		d.Refuse(s.Rebirth && IsEdge(d.Groups[i]) && away.For > 0 && away.At < d.Duration/2+margin && away.At+away.For > d.Duration/2-margin, d.Layers[i],
 			"nodes that are away cannot answer the rebirth; keep them connected from 40 % to 60 % of the load, or use --rebirth=false", "leave_at", "leave_for")
 	}
 }

@@ -1,4 +1,4 @@
-package mqttclient
+package mqttplan
 
 import (
 	"fmt"
@@ -23,7 +23,8 @@ const (
 	shared = "shared"
 )
 
-func addGroups(d *setting.Draft, add func(name string, at setting.Origin, l setting.Layer) *spec.Group) {
+// AddGroups adds the groups that settings ask for: a Sparkplug host, and the subscribers.
+func AddGroups(d *setting.Draft, add func(name string, at setting.Origin, l setting.Layer) *spec.Group) {
 	addHost(d, add)
 	addSubscribers(d, add)
 }
@@ -77,12 +78,12 @@ func filtersFor(d *setting.Draft, g *spec.Group) (filters []string) {
 	}
 	seen := map[string]bool{}
 	for _, m := range spec.MessagesOf(g) {
-		if isEdge(*g) {
+		if IsEdge(*g) {
 			m.Topic = sparkplug.DataFilter
 		}
 		filter := forOthers(d, g, strings.ReplaceAll(string(m.Topic), "{group}", g.Name), d.Topology != pointToPoint)
 		if d.Topology != pointToPoint {
-			filter = wildcardFor(filter)
+			filter = WildcardFor(filter)
 		} else if spec.Contains(spec.Template(filter), "{id}") || !spec.NumberForm.MatchString(filter) && !spec.NamesDevice(spec.Template(filter)) {
 			d.Problems.Add(at, "a subscriber finds its publisher by number; put {client}, and no {id}, in the topic of group %s", g.Name)
 		}
@@ -137,6 +138,17 @@ func covering(filters ...string) string {
 		}
 		if len(other) < len(levels) || len(other) > len(levels) && !open {
 			levels = append(levels[:common], "#")
+		}
+	}
+	return strings.Join(levels, "/")
+}
+
+// WildcardFor returns the narrowest filter that matches a topic for every client.
+func WildcardFor(topic string) string {
+	levels := strings.Split(spec.NumberForm.ReplaceAllString(topic, "{id}"), "/")
+	for i, level := range levels {
+		if spec.Contains(spec.Template(level), "{id}") || spec.NamesDevice(spec.Template(level)) {
+			levels[i] = "+"
 		}
 	}
 	return strings.Join(levels, "/")

@@ -1,4 +1,4 @@
-package mqttclient
+package mqttplan
 
 import (
 	"hash/maphash"
@@ -12,7 +12,8 @@ import (
 	"pulsegen/report/record"
 )
 
-func validate(d *setting.Draft) {
+// Validate refuses settings that MQTT, or each other, rule out.
+func Validate(d *setting.Draft) {
 	for i, l := range d.Layers {
 		g := &d.Groups[i]
 		d.Refuse(g.Does(record.Connect) && len(g.MQTT.Subscribe) > 0, l,
