@@ -99,6 +99,29 @@ func TestASlowDiskHoldsNobodyUpAndLosesNothing(t *testing.T) {
 	}
 }
 
+func TestAWriterHoldsTenMinutesOfARunAndLittleOfAMerge(t *testing.T) {
+	for _, c := range []struct {
+		pause       time.Duration
+		least, most int
+	}{{time.Second, 600, 601}, {0, 60, 121}} {
+		synctest.Test(t, func(t *testing.T) {
+			w, began, taken := NewWriter(&disk{delay: time.Hour}), time.Now(), 0
+			for _, r := range run(1000) {
+				if err := w.Write(r); err != nil {
+					t.Fatal(err)
+				}
+				if time.Since(began) < time.Hour {
+					taken++
+				}
+				time.Sleep(c.pause)
+			}
+			if err := w.Close(); err != nil || taken < c.least || taken > c.most {
+				t.Errorf("with %s between records, %d were taken while the disk stood still; %v", c.pause, taken, err)
+			}
+		})
+	}
+}
+
 func TestAFullDiskIsNamedAndKeepsWhatWasWritten(t *testing.T) {
 	d, read := disk{room: 1000}, records{}
 	if err := store(t, &d, run(100)); !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), "free some space") {

@@ -13,6 +13,7 @@ import (
 	"io"
 	"slices"
 	"sync"
+	"time"
 
 	"pulsegen/report"
 )
@@ -49,15 +50,16 @@ type Writer struct {
 	members int
 	block   block
 
-	mu    sync.Mutex
-	taken sync.Cond // the queue has been emptied, or never will be
-	queue []report.Record
-	err   error
+	mu      sync.Mutex
+	taken   sync.Cond // the queue has been emptied, or never will be
+	queue   []report.Record
+	emptied time.Time // when the queue last was
+	err     error
 }
 
 // NewWriter starts a journal in file, which Close closes.
 func NewWriter(file File) *Writer {
-	w := &Writer{file: file, wake: make(chan struct{}, 1), done: make(chan struct{})}
+	w := &Writer{file: file, wake: make(chan struct{}, 1), done: make(chan struct{}), emptied: time.Now()}
 	w.taken.L = &w.mu
 	go w.run()
 	return w
@@ -67,9 +69,7 @@ func NewWriter(file File) *Writer {
 func (w *Writer) Write(r report.Record) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	// A merge is far quicker than any disk. A run's loops do not wait even for this.
-	const longestQueue = 600
-	for len(w.queue) >= longestQueue && w.err == nil {
+	for w.isFull() && w.err == nil {
 		w.taken.Wait()
 	}
 	if w.err != nil {
@@ -83,6 +83,13 @@ func (w *Writer) Write(r report.Record) error {
 		}
 	}
 	return nil
+}
+
+// isFull lets the queue grow by a window each second, as in a run, whose loops do not wait even when it is full.
+// A merge is far quicker than that, and than any disk, so it waits early and holds few windows.
+func (w *Writer) isFull() bool {
+	const shortest, longest = 60, 600
+	return len(w.queue) >= min(shortest+int(time.Since(w.emptied).Seconds()), longest)
 }
 
 // Close writes what is queued, and reports whether the whole journal was stored.
@@ -104,7 +111,7 @@ func (w *Writer) run() {
 		_, open = <-w.wake
 		w.mu.Lock()
 		records := w.queue
-		w.queue = nil
+		w.queue, w.emptied = nil, time.Now()
 		w.taken.Broadcast()
 		w.mu.Unlock()
 		if err := w.store(records, zip, &member); err != nil {
