@@ -15,13 +15,13 @@ import (
 func TestTheWayToAHeadroomFigureWorks(t *testing.T) {
 	t.Parallel()
 	// The threshold ends the search at about three times the traffic. A busy machine must not end it sooner.
-	const patient = busyMachine + " --timeout 20s --waive answers,latency,steady_state,offered_rate,host_load"
+	const lenient = busyMachine + " --timeout 20s --waive answers,latency,steady_state,offered_rate,host_load"
 	page := newManualPage(t, map[string]manualStep{
 		"learn --target BROKER --duration 5min > site.toml": {"--duration 6s", 0, "Listening to"},
 		"check site.toml":          {"", 0, `baseline = "today's traffic"`},
-		"run site.toml --out once": {patient + " --duration 4s", 0, "Verdict: PASS"},
+		"run site.toml --out once": {lenient + " --duration 4s", 0, "Verdict: PASS"},
 		"run site.toml --search capacity --out headroom": {
-			patient + " --duration 1s --pause 0s --search-precision 50% --threshold 'limit=publish.scheduled<=170'", 0, "times today's traffic",
+			lenient + " --duration 1s --pause 0s --search-precision 50% --threshold 'limit=publish.scheduled<=170'", 0, "times today's traffic",
 		},
 	})
 	page.broker = mosquitto(t)

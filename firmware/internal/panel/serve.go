@@ -12,9 +12,9 @@ import (
 
 const (
 	maxWatchers = 16
-	// backlog is how many events a browser may be behind, and patience how long it may take over one.
-	backlog  = 16
-	patience = 5 * time.Second
+	// backlog is how many events a browser may be behind, and writeTimeout how long it may take over one.
+	backlog      = 16
+	writeTimeout = 5 * time.Second
 )
 
 //go:embed assets
@@ -71,7 +71,7 @@ func (p *Panel) serveEvents(w http.ResponseWriter, r *http.Request) {
 	_ = connection.SetReadDeadline(time.Time{}) // or the server ends the request at its time-out
 	w.Header().Set("Content-Type", "text/event-stream")
 	for event, open := []byte("retry: 1000\n\n"), true; open; {
-		if _, err := webserver.Patient(w, patience).Write(event); err != nil || connection.Flush() != nil {
+		if _, err := webserver.WithWriteTimeout(w, writeTimeout).Write(event); err != nil || connection.Flush() != nil {
 			return
 		}
 		select {

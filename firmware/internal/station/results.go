@@ -24,8 +24,8 @@ import (
 	"pulsegen/report/result"
 )
 
-// downloadPatience is how long a browser may take over each part of a file.
-const downloadPatience = 30 * time.Second
+// downloadTimeout is how long a browser may take over each part of a file.
+const downloadTimeout = 30 * time.Second
 
 var unsafeInName = regexp.MustCompile(`[^A-Za-z0-9_]`)
 
@@ -106,7 +106,7 @@ func (s *Station) serveFile(w http.ResponseWriter, r *http.Request) {
 	if path.Base(name) != render.PageFile {
 		attach(w, path.Base(name))
 	}
-	http.ServeFileFS(webserver.Patient(w, downloadPatience), r, root.FS(), name)
+	http.ServeFileFS(webserver.WithWriteTimeout(w, downloadTimeout), r, root.FS(), name)
 }
 
 // serveZip does not compress, which would take the processor from a test.
@@ -117,7 +117,7 @@ func (s *Station) serveZip(w http.ResponseWriter, r *http.Request) {
 	}
 	defer root.Close()
 	attach(w, folder+".zip")
-	archive := zip.NewWriter(webserver.Patient(w, downloadPatience))
+	archive := zip.NewWriter(webserver.WithWriteTimeout(w, downloadTimeout))
 	err := fs.WalkDir(root.FS(), ".", func(name string, entry fs.DirEntry, err error) error {
 		if err != nil || !entry.Type().IsRegular() {
 			return err
@@ -162,5 +162,5 @@ func (s *Station) serveComparison(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Security-Policy", webserver.ReportPolicy)
 	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	_ = render.WriteComparison(webserver.Patient(w, downloadPatience), render.Compare(results, compare.Options{}), results) // a browser that has gone is its own concern
+	_ = render.WriteComparison(webserver.WithWriteTimeout(w, downloadTimeout), render.Compare(results, compare.Options{}), results) // a browser that has gone is its own concern
 }

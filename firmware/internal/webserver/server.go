@@ -122,17 +122,17 @@ func (s *Server) guard(handler http.Handler) http.Handler {
 	})
 }
 
-// Patient returns a writer for a long answer, each part of which must be taken within patience.
-func Patient(w http.ResponseWriter, patience time.Duration) http.ResponseWriter {
-	return patientWriter{w, patience}
+// WithWriteTimeout returns a writer for a long answer, each part of which must be taken within timeout.
+func WithWriteTimeout(w http.ResponseWriter, timeout time.Duration) http.ResponseWriter {
+	return timeoutWriter{w, timeout}
 }
 
-type patientWriter struct {
+type timeoutWriter struct {
 	http.ResponseWriter
-	patience time.Duration
+	timeout time.Duration
 }
 
-func (w patientWriter) Write(p []byte) (int, error) {
-	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(w.patience)) // a recorder has none
+func (w timeoutWriter) Write(p []byte) (int, error) {
+	_ = http.NewResponseController(w.ResponseWriter).SetWriteDeadline(time.Now().Add(w.timeout)) // a recorder has none
 	return w.ResponseWriter.Write(p)
 }
