@@ -252,6 +252,28 @@ func TestAnAbsenceHidesNoLoss(t *testing.T) {
 	r.deliveryCheck(result.CheckNoLoss, result.Missed, result.Server)
 }
 
+// Message n is sent at 0.02 (n - 1) s, and the subscriber is away for messages 276 to 300.
+func TestAnAbsenceDoesNotHideAPublisherThatWasNeverForwarded(t *testing.T) {
+	const settings = "clients=2 total_rate=50 duration=8s subscribers=1 timeout=1s threshold=availability>=0%"
+	r := simulate(t, settings, lockingOut(276, 301, onPublish(func(c *scripted.Conn, p *mqtt.Packet, n int) bool {
+		dropped := n%2 == 0 && n < 276
+		if dropped {
+			c.Answer(p, mqtt.Success)
+		}
+		return dropped
+	})))
+	// The last checkpoint to be overtaken by a time-out is that of message 209.
+	r.promised(promises{expected: 400, lost: 137 + 25, unsubscribed: 137 - 104 + 25})
+	r.deliveryCheck(result.CheckNoLoss, result.Missed, result.Server)
+
+	// What is only late, by twice the time-out, goes with the session.
+	r = simulate(t, settings, lockingOut(276, 301, delivering(func(int) time.Duration { return 2 * time.Second })))
+	r.deliveryCheck(result.CheckNoLoss, result.Met, "")
+	if r.Delivery.LostUnsubscribed == 0 {
+		t.Errorf("the subscriber missed nothing: %+v", r.Delivery)
+	}
+}
+
 // delivering acknowledges each message at once, and forwards it later.
 func delivering(after func(n int) time.Duration) *scripted.Broker {
 	return onPublish(func(c *scripted.Conn, p *mqtt.Packet, n int) bool {

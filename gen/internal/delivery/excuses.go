@@ -104,9 +104,16 @@ func (l *Ledger) excuseSince(in *Inbox, position int, failed *unpromised, why ex
 		in.forget(position, min(since, now.Add(-l.memory)))
 		in.skipTo(position, sent, now)
 	}
+	first, someOverdue := in.firstInTime(position)
+	limited := someOverdue && why == unsubscribed
+	if limited {
+		in.cutGap(position, first)
+	}
 	gaps := in.gaps[position]
 	for i := len(gaps) - 1; i >= 0 && gaps[i].opened >= since; i-- {
-		l.excuseGap(in, position, &gaps[i], failed, why)
+		if !limited || gaps[i].first.Since(first) >= 0 {
+			l.excuseGap(in, position, &gaps[i], failed, why)
+		}
 	}
 }
 

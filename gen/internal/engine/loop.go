@@ -230,7 +230,11 @@ func (l *Loop) deliver(id driver.Client, m *delivery.Message) {
 	if m.Live && c.inbox == nil && l.groupOf(c).Does(record.Subscribe) {
 		return // it came between a SUBSCRIBE and its UNSUBSCRIBE
 	}
-	if counted := l.ledger.Receive(c.inbox, m); counted && len(l.plan.Transport.OtherTargets) > 0 {
+	counted := l.ledger.Receive(c.inbox, m)
+	if counted && m.Live && !c.away {
+		l.ledger.Overtake(c.inbox, m)
+	}
+	if counted && len(l.plan.Transport.OtherTargets) > 0 {
 		l.cellOf(c).latency.Record(m.Stamp.Age(m.At))
 	}
 }
