@@ -183,3 +183,10 @@ func TestDelayLessTheNetworkIsTheServersOwnTime(t *testing.T) {
 	r.between("the round trip", r.RoundTrip.Time.P50, scripted.RoundTrip, scripted.RoundTrip+time.Microsecond)
 	r.between("the delay less the network", r.publish().NetDelay.Mean, 7*time.Millisecond-time.Microsecond, 7*time.Millisecond)
 }
+
+func TestClientsLockedOutInTheFirstSecondHadBeenIn(t *testing.T) {
+	sim := newSimulation(t, "clients=4 rate=10 duration=5s timeout=1s", &scripted.Broker{})
+	s := newSite(sim)
+	s.at(0.02, s.lockOut)
+	sim.run().verdict(result.Fail, "3 did not get back in, of 4 clients", "the server admitted 1 and turned the rest away")
+}

@@ -24,6 +24,8 @@ func (t *evaluation) clients() check {
 	}
 	var evidence string
 	switch {
+	case p.Throughout > 0 && t.Clients.Peak >= d.Clients && len(t.Clients.Lost) > 0:
+		evidence = fmt.Sprintf("%s did not get back in, of %s", units.Thousands(p.Throughout), planned)
 	case p.Throughout > 0:
 		evidence = fmt.Sprintf("%s never got in, of %s", units.Thousands(p.Throughout), planned)
 	case t.expectsFaults(): // whether they came back in time is for those thresholds to say
@@ -52,7 +54,7 @@ func (t *evaluation) clients() check {
 		return missed(result.Generator, evidence, remedy)
 	}
 	if connects := t.Operations[record.Connect]; p.Throughout > 0 && !cause.Final() && connects != nil && connects.Errors[cause] > 0 {
-		remedy = fmt.Sprintf("the server admitted %s and turned the rest away, as at a cap on connections; raise its limit, or lower --clients", units.Thousands(t.Clients.Peak))
+		remedy = fmt.Sprintf("the server admitted %s and turned the rest away, as at a cap on connections; raise its limit, or lower --clients", units.Thousands(min(t.Clients.Peak, d.Clients-p.Throughout)))
 	}
 	party, remedy := t.blameConnections(remedy)
 	c := missed(party, evidence, remedy)
