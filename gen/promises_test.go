@@ -252,25 +252,47 @@ func TestAnAbsenceHidesNoLoss(t *testing.T) {
 	r.deliveryCheck(result.CheckNoLoss, result.Missed, result.Server)
 }
 
-// Message n is sent at 0.02 (n - 1) s, and the subscriber is away for messages 276 to 300.
-func TestAnAbsenceDoesNotHideAPublisherThatWasNeverForwarded(t *testing.T) {
-	const settings = "clients=2 total_rate=50 duration=8s subscribers=1 timeout=1s threshold=availability>=0%"
-	r := simulate(t, settings, lockingOut(276, 301, onPublish(func(c *scripted.Conn, p *mqtt.Packet, n int) bool {
-		dropped := n%2 == 0 && n < 276
-		if dropped {
-			c.Answer(p, mqtt.Success)
-		}
-		return dropped
-	})))
-	// The last checkpoint to be overtaken by a time-out is that of message 209.
-	r.promised(promises{expected: 400, lost: 137 + 25, unsubscribed: 137 - 104 + 25})
-	r.deliveryCheck(result.CheckNoLoss, result.Missed, result.Server)
+// Message n is sent at 0.02 (n - 1) s, and the subscribers are away for messages 276 to 300.
+// The last checkpoint that is a time-out old by then is that of message 205.
+func TestAnAbsenceDoesNotHideWhatWasLongOverdue(t *testing.T) {
+	const settings = "total_rate=50 duration=8s subscribers=2 timeout=1s threshold=availability>=0% "
+	for _, c := range []struct {
+		clients                  string
+		dropEvery, lost, overdue int64
+	}{{"clients=2", 2, 137, 102}, {"clients=2", 1, 275, 205}, {"clients=1", 1, 275, 205}} {
+		r := simulate(t, settings+c.clients, lockingOut(276, 301, onPublish(func(conn *scripted.Conn, p *mqtt.Packet, n int) bool {
+			dropped := int64(n)%c.dropEvery == 0 && n < 276
+			if dropped {
+				conn.Answer(p, mqtt.Success)
+			}
+			return dropped
+		})))
+		r.promised(promises{expected: 2 * 400, lost: 2 * (c.lost + 25), unsubscribed: 2 * (c.lost - c.overdue + 25)})
+		r.deliveryCheck(result.CheckNoLoss, result.Missed, result.Server)
+	}
 
 	// What is only late, by twice the time-out, goes with the session.
-	r = simulate(t, settings, lockingOut(276, 301, delivering(func(int) time.Duration { return 2 * time.Second })))
+	r := simulate(t, settings+"clients=2", lockingOut(276, 301, delivering(func(int) time.Duration { return 2 * time.Second })))
 	r.deliveryCheck(result.CheckNoLoss, result.Met, "")
 	if r.Delivery.LostUnsubscribed == 0 {
-		t.Errorf("the subscriber missed nothing: %+v", r.Delivery)
+		t.Errorf("the subscribers missed nothing: %+v", r.Delivery)
+	}
+}
+
+func TestASubscriberThatTheNetworkCutsOffIsOwedNothing(t *testing.T) {
+	var subscriber *scripted.Conn
+	r := simulate(t, "clients=2 total_rate=50 duration=12s subscribers=1 timeout=1s keep_alive=8s threshold=availability>=0%",
+		&scripted.Broker{Hook: func(c *scripted.Conn, p *mqtt.Packet) bool {
+			if p.Type == mqtt.SUBSCRIBE && subscriber == nil {
+				subscriber = c
+			} else if p.Type == mqtt.PUBLISH && c.Seen[mqtt.PUBLISH] == 76 {
+				subscriber.Write = func([]byte) {}
+			}
+			return false
+		}})
+	r.deliveryCheck(result.CheckNoLoss, result.Met, "")
+	if r.Clients.Lost[record.NoPingResponse] != 1 || r.Delivery.LostUnsubscribed < 150 {
+		t.Errorf("connections lost: %v; %+v", r.Clients.Lost, r.Delivery)
 	}
 }
 

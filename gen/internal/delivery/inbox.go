@@ -25,8 +25,9 @@ type Inbox struct {
 	wills     map[*will]int // how often each has come
 	tallies   map[*kind]*tally
 	expiredAt hwclock.Instant // when its expired messages were last looked for
-	// What is missing of the messages up to overdue is so, and those up to awaited will be next. Either may be nil.
+	// Missing messages are overdue up to one checkpoint, and will next be so up to awaited. Either may be nil.
 	overdue, awaited *checkpoint
+	servedAt         hwclock.Instant
 }
 
 // gap is the missing messages from first up to, but not including, end.

@@ -35,13 +35,12 @@ type Ledger struct {
 
 	load, warmUp, ignored account
 	// pairs takes the place of load, by publishing and subscribing group, in a run that keeps figures for each.
-	pairs      []*account
-	foreign    *record.Foreign
-	absences   absences
-	balance    int64
-	receipts   receipts
-	scratch    payload.Buffer
-	checkpoint *checkpoint // the latest
+	pairs    []*account
+	foreign  *record.Foreign
+	absences absences
+	balance  int64
+	receipts receipts
+	scratch  payload.Buffer
 	// arrived and latency are those of the latest delivery.
 	arrived hwclock.Instant
 	latency time.Duration

@@ -33,6 +33,7 @@ type Routes struct {
 	kinds                  *kinds
 	histories              []*history
 	warmsUp, anyProperties bool
+	checkpoints            atomic.Pointer[checkpoints]
 }
 
 // MaxLinks bounds the pairs of a publisher and a set of filters that matches it. Subscribers with the same

@@ -263,6 +263,7 @@ func (l *Loop) disconnected(id driver.Client, cause record.Cause, now hwclock.In
 	}
 	if was == online && !g.reconnectsInFlow {
 		c.lostAt, c.away = now, l.stage < releasing
+		l.noteLoss(c, cause)
 	}
 	l.noteOffline(c, cause, now)
 	l.enter(id, offline)

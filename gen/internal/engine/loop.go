@@ -232,7 +232,7 @@ func (l *Loop) deliver(id driver.Client, m *delivery.Message) {
 	}
 	counted := l.ledger.Receive(c.inbox, m)
 	if counted && m.Live && !c.away {
-		l.ledger.Overtake(c.inbox, m)
+		l.ledger.Served(c.inbox, m)
 	}
 	if counted && len(l.plan.Transport.OtherTargets) > 0 {
 		l.cellOf(c).latency.Record(m.Stamp.Age(m.At))

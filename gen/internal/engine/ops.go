@@ -215,6 +215,7 @@ func (l *Loop) finish(ref opRef, e *driver.Event) {
 	case o.kind() == record.Publish && e.Cause == "":
 		if s := l.stampOf(&o); l.run.routes.Reaches(s.Sender) {
 			l.ledger.Promised(s)
+			l.ledger.Acknowledged(s.Sender, o.sent, e.At)
 			l.lastPromised = max(l.lastPromised, o.sent)
 		}
 	case o.kind() == record.Publish:

@@ -36,6 +36,17 @@ func (l *Loop) noteGrant(c *client, e *driver.Event) {
 	}
 }
 
+// noteLoss takes the end of a connection that was subscribed.
+func (l *Loop) noteLoss(c *client, cause record.Cause) {
+	switch cause {
+	case record.Timeout, record.NoPingResponse, record.Unreachable, record.NetworkError:
+	default:
+		if c.inbox != nil {
+			l.ledger.HungUp(c.inbox)
+		}
+	}
+}
+
 // noteReturn takes a client that is subscribed again.
 func (l *Loop) noteReturn(c *client, now hwclock.Instant) {
 	if c.inbox != nil && c.sessionEnded {
