@@ -68,7 +68,7 @@ func saying(text string) front {
 func TestLargePacketsSpanRecordsAndFrames(t *testing.T) {
 	throughEachDriver(t, func(t *testing.T, run tunnelRun) {
 		config, socket := scripted.TLS(), &scripted.WebSocket{}
-		r := run("wss://ADDRESS/a%20b?token=hush", "clients=2 subscribers=1 rate=10 duration=500ms payload=200KiB timeout=20s",
+		r := run("wss://ADDRESS/a%20b?token=hush", "clients=2 subscribers=1 rate=2 duration=2500ms payload=200KiB timeout=20s",
 			func(c net.Conn) (net.Conn, error) { return socket.Accept(tls.Server(c, config)) }, &scripted.Broker{})
 		r.verdict(result.Pass, "the server's certificate is not checked")
 		for _, op := range []record.Operation{record.TCP, record.TLS, record.WebSocket, record.Connect, record.Disconnect} {
