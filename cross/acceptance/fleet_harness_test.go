@@ -7,11 +7,9 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
-	"flag"
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -26,25 +24,6 @@ import (
 
 // otherVersion is the release of a second binary, beside the first.
 const otherVersion = "v0.0.1-other"
-
-// inNamespace runs the test again in a network namespace, and reports whether this is that run.
-func inNamespace(t *testing.T) bool {
-	if netns.Inside() {
-		return true
-	}
-	check(t, build(binary+otherVersion, "-ldflags=-s -w -X main.release="+otherVersion))
-	_, cases, _ := strings.Cut(flag.Lookup("test.run").Value.String(), "/")
-	child := must(netns.Command("-test.v", "-test.timeout=8m", "-test.parallel=6", "-test.run=^"+t.Name()+"$/"+cases))(t)
-	child.Env = append(child.Env, binaryVariable+"="+binary)
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	said, err := child.CombinedOutput()
-	t.Logf("%s", said)
-	if err != nil || !bytes.Contains(said, []byte("--- PASS: "+t.Name()+"/")) {
-		t.Errorf("in a network namespace, which takes root or user namespaces: %v", err)
-	}
-	return false
-}
 
 func check(t *testing.T, err error) {
 	t.Helper()

@@ -14,12 +14,16 @@ import (
 	"github.com/eclipse/paho.golang/paho"
 
 	"pulsegen/cross/internal/lab"
+	"pulsegen/cross/internal/netns"
 )
 
 // private is what no plan may get out of an agent.
 const private = "for-the-agent-alone"
 
 func TestFleet(t *testing.T) {
+	if !netns.Inside() {
+		check(t, build(binary+otherVersion, "-ldflags=-s -w -X main.release="+otherVersion))
+	}
 	if !inNamespace(t) {
 		return
 	}

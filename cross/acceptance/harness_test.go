@@ -8,10 +8,12 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"strconv"
@@ -41,7 +43,7 @@ func build(path string, flags ...string) error {
 }
 
 func TestMain(m *testing.M) {
-	if netns.Inside() { // TestFleet has started us again
+	if netns.Inside() { // inNamespace has started us again
 		binary = os.Getenv(binaryVariable)
 		os.Exit(netns.Main(m.Run))
 	}
@@ -58,6 +60,24 @@ func TestMain(m *testing.M) {
 	}
 	_ = os.RemoveAll(dir)
 	os.Exit(status)
+}
+
+// inNamespace runs the test again in a network namespace, and reports whether this is that run.
+func inNamespace(t *testing.T) bool {
+	if netns.Inside() {
+		return true
+	}
+	_, cases, _ := strings.Cut(flag.Lookup("test.run").Value.String(), "/")
+	child := must(netns.Command("-test.v", "-test.timeout=8m", "-test.parallel=6", "-test.run=^"+t.Name()+"$/"+cases))(t)
+	child.Env = append(child.Env, binaryVariable+"="+binary)
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	said, err := child.CombinedOutput()
+	t.Logf("%s", said)
+	if err != nil || !bytes.Contains(said, []byte("--- PASS: "+t.Name()+"/")) {
+		t.Errorf("in a network namespace, which takes root or user namespaces: %v", err)
+	}
+	return false
 }
 
 func must[T any](value T, err error) func(*testing.T) T {

@@ -124,7 +124,14 @@ func (e *epoll) Dial(c driver.Client, route Route) error {
 	if errors.Is(err, unix.EAGAIN) { // which is how UDP says so
 		err = unix.EADDRNOTAVAIL
 	}
-	if err == nil || errors.Is(err, unix.EINPROGRESS) {
+	if errors.Is(err, unix.EINPROGRESS) {
+		err = nil
+	}
+	if err == nil && selfConnected(localAddress(fd), route.To) {
+		resetOnClose(fd)
+		err = errSelfConnect
+	}
+	if err == nil {
 		err = e.poller.watch(unix.EPOLL_CTL_ADD, int32(fd), c, unix.EPOLLOUT)
 	}
 	if err != nil {

@@ -110,6 +110,10 @@ func (p *portable) dialDatagram(ctx context.Context, l *link, route Route) (err 
 	if l.datagram, err = new(net.Dialer).DialUDP(ctx, "udp", from, route.To); err != nil {
 		return err
 	}
+	if local, ok := l.datagram.LocalAddr().(*net.UDPAddr); ok && selfConnected(local.AddrPort(), route.To) {
+		_ = l.datagram.Close() // it never carried data
+		return errSelfConnect
+	}
 	context.AfterFunc(ctx, func() { _ = l.datagram.Close() })
 	go func() {
 		const largestDatagram = 64 << 10 // only the pages that one fills take memory

@@ -73,14 +73,19 @@ func (r *Routes) Of(who driver.Who) (route Route) {
 
 // DialTCP connects through Go's net package. The round trip is the kernel's, or 0 if it tells none.
 func DialTCP(ctx context.Context, route Route) (conn *net.TCPConn, roundTrip time.Duration, err error) {
-	dialer := net.Dialer{KeepAlive: -1}
+	dialer := net.Dialer{KeepAlive: -1, Control: beforeBind}
 	var from netip.AddrPort
 	if route.From.IsValid() {
-		from, dialer.Control = netip.AddrPortFrom(route.From, 0), beforeBind
+		from = netip.AddrPortFrom(route.From, 0)
 	}
 	if conn, err = dialer.DialTCP(ctx, "tcp", from, route.To); err != nil {
 		return nil, 0, err
 	}
+	if local, ok := conn.LocalAddr().(*net.TCPAddr); ok && selfConnected(local.AddrPort(), route.To) {
+		_ = conn.Close() // it never carried data
+		return nil, 0, errSelfConnect
+	}
+	_ = conn.SetLinger(-1) // a connection that has ended already shows when it is read
 	if raw, err := conn.SyscallConn(); err == nil {
 		_ = raw.Control(func(fd uintptr) { roundTrip = kernelRoundTrip(int(fd)) }) // without it, there is none
 	}

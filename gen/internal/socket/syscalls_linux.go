@@ -1,6 +1,7 @@
 package socket
 
 import (
+	"net/netip"
 	"syscall"
 	"time"
 	"unsafe"
@@ -126,6 +127,29 @@ func postponePort(fd int) {
 	_ = unix.SetsockoptInt(fd, unix.IPPROTO_IP, unix.IP_BIND_ADDRESS_NO_PORT, 1)
 }
 
+// resetOnClose makes a socket leave no TIME_WAIT behind, which would hold its port for a minute.
+func resetOnClose(fd int) {
+	_ = unix.SetsockoptLinger(fd, unix.SOL_SOCKET, unix.SO_LINGER, &unix.Linger{Onoff: 1})
+}
+
+// localAddress returns the zero value if the kernel does not tell.
+func localAddress(fd int) netip.AddrPort {
+	address, _ := unix.Getsockname(fd)
+	switch a := address.(type) {
+	case *unix.SockaddrInet4:
+		return netip.AddrPortFrom(netip.AddrFrom4(a.Addr), uint16(a.Port))
+	case *unix.SockaddrInet6:
+		return netip.AddrPortFrom(netip.AddrFrom16(a.Addr), uint16(a.Port))
+	default:
+		return netip.AddrPort{}
+	}
+}
+
+// beforeBind prepares a socket of Go's net package, which closes one that has
+// reached itself and tries again. The caller undoes resetOnClose once it is connected.
 func beforeBind(_, _ string, raw syscall.RawConn) error {
-	return raw.Control(func(fd uintptr) { postponePort(int(fd)) })
+	return raw.Control(func(fd uintptr) {
+		postponePort(int(fd))
+		resetOnClose(int(fd))
+	})
 }
