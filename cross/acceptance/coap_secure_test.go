@@ -37,30 +37,12 @@ type secureCoAP struct {
 	log           string
 }
 
-// freePair returns a port that is free, as is the next, for UDP and TCP.
-func freePair(t *testing.T) int {
-	t.Helper()
-	for range 100 {
-		port := must(lab.FreeDualPort())(t)
-		next := fmt.Sprint("127.0.0.1:", port+1)
-		if stream, err := net.Listen("tcp", next); err == nil {
-			_ = stream.Close()
-			if datagrams, err := net.ListenPacket("udp", next); err == nil {
-				_ = datagrams.Close()
-				return port
-			}
-		}
-	}
-	t.Fatal("no two ports in a row are free")
-	return 0
-}
-
 func startSecureCoAP(t *testing.T, library, flags string) *secureCoAP {
 	t.Helper()
 	dir := t.TempDir()
 	s := &secureCoAP{authority: must(lab.NewAuthority(dir, "coap-authority"))(t), log: filepath.Join(dir, "log")}
 	pair := must(s.authority.Issue(lab.Certificate{Name: "server", Hosts: []string{"127.0.0.1"}}))(t)
-	port := freePair(t)
+	port := must(lab.FreePorts(2))(t)
 	s.plain, s.secure = fmt.Sprint("127.0.0.1:", port), fmt.Sprint("127.0.0.1:", port+1)
 	flags = strings.NewReplacer("CERTIFICATE", "-c "+pair.CertFile+" -j "+pair.KeyFile, "AUTHORITY", s.authority.File).Replace(flags)
 	launch(t, true, []string{"sh", "-c", `exec stdbuf -oL "$@" >` + s.log + ` 2>&1`, "sh", must(lab.Tool("coap-server-" + library))(t)}, "-A 127.0.0.1 -p %d -v 7 %s", port, flags)

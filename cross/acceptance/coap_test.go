@@ -176,7 +176,7 @@ func TestNothingIsLeftOnTheCoAPServer(t *testing.T) {
 func TestAClosedCoAPPortIsExplained(t *testing.T) {
 	eachPlainCoAP(t, func(t *testing.T, scheme string) {
 		// The load would outlast the test's patience.
-		pulsegen(t, "run --target %s://127.0.0.1:%d --duration 1h", scheme, must(lab.FreeDualPort())(t)).exits(3, "refused")
+		pulsegen(t, "run --target %s://127.0.0.1:%d --duration 1h", scheme, must(lab.FreePort())(t)).exits(3, "refused")
 	})
 }
 

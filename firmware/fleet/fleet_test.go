@@ -22,10 +22,21 @@ func must[T any](value T, err error) T {
 	return value
 }
 
+// freeAddress has a port below those that the kernel gives to clients, so none takes it before the broker does.
+func freeAddress(t *testing.T) *net.TCPAddr {
+	for port := 18000; port < 18100; port++ {
+		address := &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port}
+		if listener, err := net.ListenTCP("tcp", address); err == nil {
+			_ = listener.Close()
+			return address
+		}
+	}
+	t.Fatal("no port is free")
+	return nil
+}
+
 func mosquitto(t *testing.T) string {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
-	address := listener.Addr().(*net.TCPAddr)
-	_ = listener.Close()
+	address := freeAddress(t)
 	broker := exec.Command("mosquitto", "-p", fmt.Sprint(address.Port))
 	if err := broker.Start(); err != nil {
 		t.Fatal(err)

@@ -1,11 +1,13 @@
 package gps
 
 import (
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -32,12 +34,20 @@ func startGPSD(t *testing.T, address, device string) (stop func()) {
 	return start(t, cmd)
 }
 
+// portsTried keeps parallel tests from being given one port.
+var portsTried atomic.Int32
+
+// freeAddress has a port below those that the kernel gives to clients, so none takes it while gpsd is down.
 func freeAddress(t *testing.T) string {
 	t.Helper()
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	check(t, err)
-	defer listener.Close()
-	return listener.Addr().String()
+	for range 100 {
+		if listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", 19000+portsTried.Add(1))); err == nil {
+			defer listener.Close()
+			return listener.Addr().String()
+		}
+	}
+	t.Fatal("no port is free")
+	return ""
 }
 
 func cycle(at time.Time) string {

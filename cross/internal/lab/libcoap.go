@@ -1,7 +1,6 @@
 package lab
 
 import (
-	"net"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -9,20 +8,6 @@ import (
 
 // Libcoap is libcoap's example server, on one loopback port for both UDP and TCP.
 type Libcoap struct{ server }
-
-// FreeDualPort returns a loopback port that is free for UDP as well as TCP.
-func FreeDualPort() (port int, err error) {
-	for range 100 {
-		if port, err = FreePort(); err != nil {
-			break
-		}
-		var socket *net.UDPConn
-		if socket, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port}); err == nil {
-			return port, socket.Close()
-		}
-	}
-	return 0, err
-}
 
 // StartLibcoap starts a server on which a PUT creates resources, with its log in dir.
 // The flags are added to its command, and launcher, such as taskset, goes before it.
@@ -32,7 +17,7 @@ func StartLibcoap(dir string, launcher []string, flags ...string) (*Libcoap, err
 		return nil, err
 	}
 	s := &Libcoap{server{name: "coap-server", Log: filepath.Join(dir, "libcoap.log")}}
-	if s.Port, err = FreeDualPort(); err != nil {
+	if s.Port, err = FreePort(); err != nil {
 		return nil, err
 	}
 	s.last = s.Address() // it opens UDP first

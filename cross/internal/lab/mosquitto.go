@@ -9,7 +9,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"strings"
-	"sync"
 )
 
 // Tool returns the path of a program, or says how to get it.
@@ -26,24 +25,6 @@ func Tool(name string) (string, error) {
 // hands a child the soft limit that it started with, which is often 1,024.
 func WithAllDescriptors(command []string) []string {
 	return append([]string{"sh", "-c", `ulimit -n "$(ulimit -Hn)" 2>/dev/null; exec "$@"`, "sh"}, command...)
-}
-
-// handedOut holds the ports that FreePort has returned, which may not be in use yet.
-var handedOut sync.Map
-
-// FreePort returns a loopback port that nothing listens on, and never the same one twice.
-func FreePort() (int, error) {
-	for {
-		listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1)})
-		if err != nil {
-			return 0, err
-		}
-		defer listener.Close() // not before, or the kernel could offer it again
-		port := listener.Addr().(*net.TCPAddr).Port
-		if _, taken := handedOut.LoadOrStore(port, true); !taken {
-			return port, nil
-		}
-	}
 }
 
 // Mosquitto is a broker on a loopback port.

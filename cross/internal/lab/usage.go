@@ -21,7 +21,7 @@ const (
 func newReporter(dir, name string) (r *Reporter, program string, err error) {
 	r = &Reporter{server{name: name, Log: filepath.Join(dir, name+".log")}}
 	if program, err = Tool(name); err == nil {
-		r.Port, err = FreeDualPort()
+		r.Port, err = FreePort()
 	}
 	r.last = r.Address()
 	return r, program, err
